@@ -7,12 +7,13 @@ from scipy import sparse
 
 from sklearn_jointimpute._typing import Array
 
-_ROWS_IN_CACHE = 2**15
+_NUMBERS_IN_CACHE = 2**15
 
 
-def chunks(n_rows: int) -> Iterator[slice]:
-    """Cut rows into runs whose temporaries stay in the processor's cache."""
-    return (slice(start, start + _ROWS_IN_CACHE) for start in range(0, n_rows, _ROWS_IN_CACHE))
+def chunks(n_rows: int, width: int = 1) -> Iterator[slice]:
+    """Cut rows of ``width`` numbers into runs whose temporaries stay in the processor's cache."""
+    step = max(1, _NUMBERS_IN_CACHE // max(width, 1))
+    return (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
 
 
 def rank_keys(keys: Array, span: int) -> tuple[Array, int]:
@@ -54,7 +55,7 @@ def group_rows(*blocks: Array) -> tuple[Array, Array]:
     numbers, count = rank_keys(keys, span)
     examples = np.empty(count, dtype=np.intp)
     for rows in chunks(n_rows):
-        examples[numbers[rows]] = np.arange(*rows.indices(n_rows))
+        examples[numbers[rows]] = np.arange(rows.start, rows.stop)
     return numbers, examples
 
 

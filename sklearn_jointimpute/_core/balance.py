@@ -79,9 +79,8 @@ def _lay_out(
     row_bits, low_bits = len(part).bit_length(), 63 - len(sizes).bit_length()
     order = rng.integers(1 << (low_bits - row_bits), size=len(part))
     for rows in chunks(len(part)):
-        order[rows] = (
-            circle[rows] << low_bits | order[rows] << row_bits | np.arange(*rows.indices(len(part)))
-        )
+        index = np.arange(rows.start, rows.stop)
+        order[rows] = circle[rows] << low_bits | order[rows] << row_bits | index
     order.sort()
     order &= (1 << row_bits) - 1
     lengths = weights[order]

@@ -9,14 +9,13 @@ from math import comb
 
 import numpy as np
 
-from sklearn_jointimpute._core.arrays import expand_ranges, group_rows
+from sklearn_jointimpute._core.arrays import chunks, expand_ranges, group_rows
 from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._typing import Array
 
 MAX_LINKS = 100_000_000
 _MAX_ORDERS = 256
 _ROWS_PER_TRIE = 50_000
-_PATTERNS_IN_CACHE = 2048
 
 
 def check_links(count: float) -> None:
@@ -63,8 +62,7 @@ def item_orders(missing: Array, association: Array) -> tuple[Array, Array]:
 def _strongest(chosen: Array, association: Array) -> Array:
     """Give each item's strongest association with any chosen item."""
     result = np.full(chosen.shape, -1e9)
-    for start in range(0, len(chosen), _PATTERNS_IN_CACHE):
-        rows = slice(start, start + _PATTERNS_IN_CACHE)
+    for rows in chunks(*chosen.shape):
         for item, row in enumerate(association):
             np.maximum(result[rows], row, out=result[rows], where=chosen[rows, item, None])
     return result

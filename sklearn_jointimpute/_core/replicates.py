@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from sklearn_jointimpute._core.arrays import group_rows, ratio
+from sklearn_jointimpute._core.arrays import chunks, group_rows, ratio
 from sklearn_jointimpute._typing import Array
 
 
@@ -129,25 +129,22 @@ class Bootstrap(DesignScheme):
     def dense_rows(self) -> int:
         return max(self.n_units, int(self.n_draws.sum()))
 
-    def _draw(self) -> Array:
-        sizes, count = self.design.sizes, self.stop - self.start
-        stratum = np.arange(len(sizes)).repeat(self.n_draws)
-        # Skipping ahead makes a replicate the same whichever block it is in.
-        bits = np.random.PCG64(self.seed)
-        bits.advance(self.start * len(stratum))
-        positions = np.random.Generator(bits).random((count, len(stratum)))
-        positions *= sizes[stratum]
-        drawn = positions.astype(np.intp)
-        drawn += (sizes.cumsum() - sizes)[stratum]
-        drawn *= count
-        drawn += np.arange(count)[:, None]
-        return np.bincount(drawn.ravel(), minlength=count * self.n_units).reshape(-1, count)
-
     def _factors(self) -> Array:
-        spread, stratum = np.sqrt(np.minimum(self.rescaling, 1)), self.design.stratum
-        factors = self._draw() * (spread * ratio(self.design.sizes, self.n_draws))[stratum, None]
-        factors += 1 - spread[stratum, None]
-        return np.asarray(factors)
+        sizes, of_unit = self.design.sizes, self.design.stratum
+        spread = np.sqrt(np.minimum(self.rescaling, 1))
+        gain, floor = (spread * ratio(sizes, self.n_draws))[of_unit], 1 - spread[of_unit]
+        size, first = (a.repeat(self.n_draws) for a in (sizes * 1.0, sizes.cumsum() - sizes))
+        # Skipping ahead makes a replicate the same whichever block it is in.
+        rng = np.random.Generator(np.random.PCG64(self.seed).advance(self.start * len(size)))
+        factors = np.empty((self.n_units, self.stop - self.start))
+        for columns in chunks(factors.shape[1], self.dense_rows()):
+            count = columns.stop - columns.start
+            drawn = (rng.random((count, len(size))) * size).astype(np.intp)
+            drawn += first
+            drawn += np.arange(count)[:, None] * self.n_units
+            times = np.bincount(drawn.ravel(), minlength=count * self.n_units).reshape(count, -1)
+            factors[:, columns] = (times * gain + floor).T
+        return factors
 
 
 class Jackknife(DesignScheme):
