@@ -49,7 +49,9 @@ def percentile(
     of which the replicates themselves know nothing. NaN replicates are left out.
     """
     ordered = np.sort(replicates, axis=0)
-    position = np.outer([tail, 1 - tail], np.maximum((~np.isnan(ordered)).sum(axis=0) - 1, 0))
+    count = (~np.isnan(ordered)).sum(axis=0)
+    # The k-th of R values has on average k / (R + 1) of the distribution below it.
+    position = (np.outer([tail, 1 - tail], count + 1) - 1).clip(0, np.maximum(count - 1, 0))
     below, above = (
         np.take_along_axis(ordered, rounded(position).astype(np.intp), axis=0)
         for rounded in (np.floor, np.ceil)

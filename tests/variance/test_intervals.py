@@ -39,7 +39,7 @@ def test_percentile_intervals_are_quantiles_widened_for_few_psus():
     for array in (limits, replicates, estimate):
         array[..., 8] = np.log(array[..., 8])
     widening = stats.t.ppf(0.975, 10) / stats.norm.ppf(0.975)
-    quantiles = np.quantile(replicates, [0.025, 0.975], axis=0)
+    quantiles = np.quantile(replicates, [0.025, 0.975], axis=0, method="weibull")
     assert_allclose(limits, estimate + widening * (quantiles - estimate))
 
 
