@@ -51,19 +51,19 @@ def point_estimates(seed):
     return [paper.parameters(ProportionEstimator(paper.ITEMS).fit(file).joint_) for file in files]
 
 
-def bootstrap(variant, n_replicates, level, seed):
-    """Give, by parameter: the variance, the two limits, and the same quantiles of replicates."""
+def bootstrap(variant, n_replicates, seed):
+    """Give, by parameter: the variance, the 95% limits, and the paper's at each level."""
     probabilities, fpc = VARIANTS[variant]
     fit = SurveyBootstrap(
         make_imputer(probabilities, seed),
         population_size=paper.POPULATION_SIZE,
         fpc=fpc,
         n_replicates=n_replicates,
-        confidence_level=level / 100,
         n_draws=5,  # their noise averages out over the samples
         random_state=seed,
     ).fit(paper.draw_sample(N_ROWS, seed))
-    quantiles = np.percentile(fit.replicates_[:, ENTRIES], [50 - level / 2, 50 + level / 2], axis=0)
+    tails = [50 + side * level / 2 for level in PUBLISHED_ERRORS for side in (-1, 1)]
+    quantiles = np.percentile(fit.replicates_[:, ENTRIES], tails, axis=0)
     return [fit.standard_error_[ENTRIES] ** 2, *fit.confidence_interval_[ENTRIES].T, *quantiles]
 
 
@@ -86,9 +86,6 @@ def main():
     parser.add_argument("--points", type=int, default=50_000, help="samples for the true variance")
     parser.add_argument("--intervals", type=int, default=10_000, help="samples to bootstrap")
     parser.add_argument("--replicates", type=int, default=2_000, help="replicates in each")
-    parser.add_argument(
-        "--level", type=int, choices=list(PUBLISHED_ERRORS), default=95, help="confidence, in %%"
-    )
     parser.add_argument("--variant", choices=list(VARIANTS), help="run one variant only")
     options = parser.parse_args()
     sizes = options.points, options.intervals, options.replicates
@@ -97,25 +94,29 @@ def main():
     seeds = range(n_intervals, n_intervals + n_points)
     points = simulate(point_estimates, seeds, options.n_jobs, "true variance")
     biases = [row("paper", map(str, PUBLISHED_BIAS))]
-    published = PUBLISHED_ERRORS[options.level]
-    rates = [row("paper", [f"{a} + {b} = {a + b:.1f}" for a, b in published])]
+    rates = {
+        level: [row("paper", [f"{a} + {b} = {a + b:.1f}" for a, b in published])]
+        for level, published in PUBLISHED_ERRORS.items()
+    }
     for variant in [options.variant] if options.variant else VARIANTS:
         probabilities, fpc = VARIANTS[variant]
-        run = partial(bootstrap, variant, n_replicates, options.level)
+        run = partial(bootstrap, variant, n_replicates)
         results = simulate(run, range(n_intervals), options.n_jobs, variant)
         variance, lower, upper, *quantiles = results.transpose(1, 0, 2)
         bias = variance_bias(variance, points[:, PROBABILITIES.index(probabilities)])
         biases.append(row(variant, [f"{b:.1f} +-{e:.1f}" for b, e in 100 * np.transpose(bias)]))
         if fpc == "total":
-            rates.append(row("plain quantiles", error_rates(*quantiles)))
-        rates.append(row(variant, error_rates(lower, upper)))
+            for rows, *limits in zip(rates.values(), quantiles[::2], quantiles[1::2], strict=True):
+                rows.append(row("plain quantiles", error_rates(*limits)))
+        rates[95].append(row(variant, error_rates(lower, upper)))
 
     print(
         f"{n_intervals:,} samples of {N_ROWS:,} with {n_replicates:,} replicates each, and "
         f"{n_points:,} for the true variance; +- is one Monte Carlo standard error"
     )
     show(biases, "Relative bias of the variance, %")
-    show(rates, f"Error rates L + U of {options.level}% intervals, %")
+    for level, rows in rates.items():
+        show(rows, f"Error rates L + U of {level}% intervals, %")
     print(NOTE)
 
 
