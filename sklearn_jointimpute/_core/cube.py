@@ -23,6 +23,7 @@ from sklearn_jointimpute._typing import Array
 _MAX_GRAPH_CELLS = 5000
 _WALKED_SHARES = 8000
 _FEW_PAIRS = 24
+_EMPTY = 1e-280  # stands for no mass, and can be divided by
 
 Move = tuple[int, int] | None  # two shares of a row, or None for a slack move
 
@@ -98,43 +99,49 @@ def _swap_pairs(
 
 def _walk_cycles(
     row: Array, node: Array, masses: Array, weight: Array, rng: np.random.Generator
-) -> list[float]:
+) -> Array:
     """Keep the shares as a forest on rows and cells, and spend each cycle that a share closes."""
-    mass: list[float] = masses.tolist()
-    row, rows = group_rows(row)
-    # Each row starts as a leaf, hanging by its first share.
-    firsts, n_nodes = boundaries(row, len(rows))[:-1], int(node.max()) + 1
-    parent, edge = ([-1] * n_nodes + array.tolist() for array in (node[firsts], firsts))
-    order = np.flatnonzero(row[1:] == row[:-1]) + 1
+    later, n_nodes = np.append(False, row[1:] == row[:-1]), int(node.max()) + 1
+    row = (~later).cumsum() + n_nodes - 1
+    # A vertex holds the share that joins it to its parent, and a row starts as a leaf on its
+    # first share. The last entry is vertex -1, above all roots.
+    parent: list[int] = [-1] * n_nodes + node[~later].tolist() + [-1]
+    mass: list[float] = [0.0] * n_nodes + masses[~later].tolist() + [0.0]
+    order = np.flatnonzero(later)
     order = order[(-weight[order]).argsort(kind="stable")]
-    queue = order, row[order] + n_nodes, node[order], rng.random(len(order))
+    queue = masses[order], row[order], node[order], rng.random(len(order))
     for share, root, cell, uniform in zip(*(array.tolist() for array in queue), strict=True):
         # Make the row the root of its tree, and hang it from the cell.
-        at, above, turned = root, cell, share
+        at, above = root, cell
         while at >= 0:
             following, parent[at] = parent[at], above
-            turned, edge[at] = edge[at], turned
+            share, mass[at] = mass[at], share
             above, at = at, following
         # From the cell, a path to the row alternates between losing and gaining shares.
-        path, up, down, at = [], inf, inf, cell
+        up, down, at = inf, inf, cell
         while (other := parent[at]) >= 0:
-            losing, gaining = edge[at], edge[other]
-            if mass[losing] < up:
-                up, up_at = mass[losing], at
-            if mass[gaining] < down:
-                down, down_at = mass[gaining], other
-            path.append((losing, gaining))
-            at = parent[other]
-            if other == root or at < 0:
+            if mass[at] < up:
+                up, up_at = mass[at], at
+            if mass[other] < down:
+                down, down_at = mass[other], other
+            if other == root:
                 break
-        if other != root:
+            at = parent[other]
+        else:
             continue
-        step, spent = (up, up_at) if uniform * (up + down) < down else (-down, down_at)
-        for losing, gaining in path:
-            mass[losing] -= step
-            mass[gaining] += step
+        if uniform * (up + down) < down:
+            step, spent = up, up_at
+        else:
+            step, spent = -down, down_at
+        at, other = cell, -1
+        while other != root:
+            other = parent[at]
+            mass[at] -= step
+            mass[other] += step
+            at = parent[other]
         parent[spent] = -1
-    return mass
+    parents, held = np.array(parent), np.array(mass)
+    return np.asarray(held[row] * (parents[row] == node) + held[node] * (parents[node] == row))
 
 
 def _walk_kernel(
@@ -170,7 +177,7 @@ def _walk_kernel(
             if following[own] < stops[own]:
                 stack.append((winner, following[own]))
                 following[own] += 1
-    for left, room in zip(basis.moves, basis.room.T.tolist(), strict=True):
+    for left, room in zip(basis.moves, np.abs(basis.room).T.tolist(), strict=True):
         if left is not None:
             mass[left[0]], mass[left[1]] = room
     return mass
@@ -185,7 +192,8 @@ class _Basis:
 
     def __init__(self, size: int) -> None:
         self.inverse = np.eye(size + 1, size)  # transposed; the last row is for "no constraint"
-        self.room = np.zeros((2, size))  # the masses of each move's two shares
+        # The masses of each move's two shares, the second negated so that a step lowers both.
+        self.room = np.outer([_EMPTY, -_EMPTY], np.ones(size))
         self.moves: list[Move] = [None] * size
 
     def enter(
@@ -195,26 +203,27 @@ class _Basis:
         down, up = room
         up_at = down_at = -1
         column[np.abs(column) < 1e-7] = 0
-        active = column.nonzero()[0]
-        if len(active):
-            rates, limits = column[active], self.room.take(active, axis=1)
-            limits = np.where(rates > 0, limits, limits[::-1]) / np.abs(rates)
-            first, second = limits.argmin(axis=1).tolist()
-            if limits[0, first] < up:
-                up, up_at = float(limits[0, first]), int(active[first])
-            if limits[1, second] < down:
-                down, down_at = float(limits[1, second]), int(active[second])
+        if len(column):
+            pace = (column / self.room).ravel()
+            first, second = int(pace.argmax()), int(pace.argmin())
+            fastest, slowest = pace.item(first), pace.item(second)
+            if fastest > 0 and 1 / fastest < up:
+                up, up_at = 1 / fastest, first % len(column)
+            if slowest < 0 and -1 / slowest < down:
+                down, down_at = -1 / slowest, second % len(column)
         if up == inf:
             return move, room
         step, spent = (up, up_at) if uniform * (up + down) < down else (-down, down_at)
-        if step:
-            room, change = [room[0] + step, room[1] - step], step * column
-            self.room[0] -= change
-            self.room[1] += change
-            np.maximum(self.room, 0, out=self.room)
+        if abs(step) > 1e9 * _EMPTY:
+            room = [room[0] + step, room[1] - step]
+            self.room -= step * column
+            np.maximum(self.room[0], _EMPTY, out=self.room[0])
+            np.minimum(self.room[1], -_EMPTY, out=self.room[1])
         if spent >= 0:
             move, self.moves[spent] = self.moves[spent], move
-            room, self.room[:, spent] = self.room[:, spent].tolist(), room
+            left = [self.room.item(0, spent), -self.room.item(1, spent)]
+            self.room[:, spent] = max(room[0], _EMPTY), -max(room[1], _EMPTY)
+            room = left
             pivot = self.inverse[:, spent] / column[spent]
             column[spent] -= 1
             dger(-1.0, column, pivot, a=self.inverse.T, overwrite_a=True)

@@ -15,6 +15,7 @@ from sklearn_jointimpute._typing import Array
 
 MAX_LINKS = 100_000_000
 _MAX_ORDERS = 256
+_FEW_COMPARISONS = 2**18
 _ROWS_PER_TRIE = 50_000
 
 
@@ -70,6 +71,10 @@ def _strongest(chosen: Array, association: Array) -> Array:
 
 def match(cases: Array, queries: Array, orders: Array, order_of: Array) -> tuple[Array, Array]:
     """Pair each query with all the cases that agree with it wherever it is not -1."""
+    if len(queries) * cases.size <= _FEW_COMPARISONS:  # cheaper than building a trie
+        wanted = queries.T[:, :, None]
+        query, case = np.nonzero(((wanted == cases.T.copy()[:, None]) | (wanted < 0)).all(axis=0))
+        return query, case
     found = [(np.empty(0, dtype=np.intp),) * 2]
     for chosen, table, case_of, wanted in _tries(cases, queries, orders, order_of):
         ends = _last_answer(wanted)

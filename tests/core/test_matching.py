@@ -24,7 +24,9 @@ def agree(cases, queries):
     return ((queries[:, None] == cases) | (queries[:, None] < 0)).all(axis=2)
 
 
-def test_match_equals_brute_force(search):
+@pytest.mark.parametrize("few", [0, 10**9], ids=["trie", "direct"])
+def test_match_equals_brute_force(search, few, monkeypatch):
+    monkeypatch.setattr(matching, "_FEW_COMPARISONS", few)
     pairs = np.column_stack(matching.match(*search))
     assert sorted(pairs.tolist()) == np.argwhere(agree(*search[:2])).tolist()
 
