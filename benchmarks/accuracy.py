@@ -47,6 +47,7 @@ SURVEYS = {
     ),
     "Chile": ("carData", None, ["sex", "region"], ["vote", "education", "income"]),
 }
+ITEM_COUNTS = [3, 7]
 
 
 def as_codes(data, weight, classes, items):
@@ -155,9 +156,14 @@ def compare(name, survey, methods, n_samples, n_jobs):
 def main():
     parser = make_parser(__doc__)
     parser.add_argument("--samples", type=int, default=10, help="blankings of each file")
+    parser.add_argument("--file", choices=list(SURVEYS), help="run one file only")
+    parser.add_argument("--items", type=int, choices=ITEM_COUNTS, help="run one item count only")
     options = parser.parse_args()
     cases = [
-        (name, count) for count in (3, 7) for name in SURVEYS if len(SURVEYS[name][3]) >= count
+        (name, count)
+        for count in ([options.items] if options.items else ITEM_COUNTS)
+        for name in ([options.file] if options.file else SURVEYS)
+        if len(SURVEYS[name][3]) >= count
     ]
     methods, n_samples = PEERS | OURS, options.samples
     if options.quick:  # without miceforest, which is slow and may not be installed

@@ -11,6 +11,7 @@ from tqdm.auto import tqdm
 from sklearn_jointimpute.exceptions import JointImputeWarning
 
 _SAMPLES_PER_TASK = 25
+_FEWEST_TASKS = 20
 
 
 def make_parser(description):
@@ -24,9 +25,10 @@ def make_parser(description):
 def simulate(run, seeds, n_jobs=None, label=None):
     """Stack ``run(seed)`` over the seeds; with a label, show a progress bar."""
     seeds, results = list(seeds), []
+    step = min(_SAMPLES_PER_TASK, 1 + len(seeds) // _FEWEST_TASKS)
     tasks = (
-        delayed(_run_quietly)(run, seeds[start : start + _SAMPLES_PER_TASK])
-        for start in range(0, len(seeds), _SAMPLES_PER_TASK)
+        delayed(_run_quietly)(run, seeds[start : start + step])
+        for start in range(0, len(seeds), step)
     )
     with tqdm(total=len(seeds), desc=label, disable=None if label else True, leave=False) as bar:
         for chunk in Parallel(n_jobs, return_as="generator")(tasks):
