@@ -1,7 +1,7 @@
 """Joint and balanced hot deck imputation of categorical survey answers, with standard errors."""
 
 from sklearn_jointimpute import datasets, diagnostics, exceptions, plots
-from sklearn_jointimpute._classes import ImputationClassBuilder
+from sklearn_jointimpute._classes.builder import ImputationClassBuilder
 from sklearn_jointimpute._imputers.estimators import (
     BalancedHotDeckImputer,
     JointHotDeckImputer,

@@ -11,7 +11,7 @@ from sklearn_jointimpute._core.arrays import group_rows, prefix_ranges
 from sklearn_jointimpute._core.profiles import tabulate
 from sklearn_jointimpute._core.proportions import Layout, Proportions, estimate
 from sklearn_jointimpute._data.codebook import Codebook, describe_codes, learn_codes
-from sklearn_jointimpute._data.columns import find_roles
+from sklearn_jointimpute._data.columns import find_roles, only
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.labels import label_array, objects
@@ -145,7 +145,7 @@ class ProportionEstimator(SurveyEstimator):
             weight_column=self.weight_column,
             may_overlap=["by", "imputation_classes"],
         )
-        weights = read_weights(table, next(iter(roles["weight_column"]), None), sample_weight)
+        weights = read_weights(table, only(roles["weight_column"]), sample_weight)
         adjusted = self.method.startswith("adjusted")
         others = roles["by"] + roles["imputation_classes"] * adjusted
         codebook, codes = learn_codes(table, others, roles["items"], self.missing_values)

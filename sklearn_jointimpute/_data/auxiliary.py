@@ -5,15 +5,14 @@ Each column becomes centred features, so a value that says nothing (a label or a
 """
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from sklearn_jointimpute._data.codebook import Variable, encode, learn_codes
-from sklearn_jointimpute._data.columns import as_list, find_columns
+from sklearn_jointimpute._data.codebook import Variable, encode, learn_codes, missing_by_column
 from sklearn_jointimpute._data.label_checks import check_labels, check_new_labels
 from sklearn_jointimpute._data.labels import is_null, key_of, plain
 from sklearn_jointimpute._data.table import Table
@@ -38,19 +37,13 @@ def learn_recipes(
     weights: Array,
 ) -> list[Recipe]:
     """Learn how to code each column from the rows of positive weight."""
-    # As for class columns, only missing codes that are tied to a column apply.
-    by_column = missing_values if isinstance(missing_values, Mapping) else {}
-    missing = {
-        find_columns(table, [name], "missing_values")[0]: as_list(codes)
-        for name, codes in by_column.items()
-    }
-    recipes = []
+    missing, recipes = missing_by_column(table, missing_values), []
     for position in positions:
-        codes = [code for code in missing.get(position, []) if not is_null(code)]
+        codes = missing.get(position, [])
         if position not in categorical and _is_numeric(table, position, codes):
             recipes.append(_learn_numeric(table, position, codes, weights))
         else:
-            recipes.append(_learn_categorical(table, position, by_column, weights))
+            recipes.append(_learn_categorical(table, position, missing_values, weights))
     return recipes
 
 

@@ -53,21 +53,29 @@ Codebook = list[Variable]
 def learn_codes(
     table: Table, others: Sequence[int], items: Sequence[int] = (), missing_values: Any = None
 ) -> tuple[Codebook, Array]:
-    """Code the other columns (classes, domains, strata) and then the items.
-
-    Missing codes that are not tied to a column apply to the items only: 99 may be a refusal
-    in an item and a real region.
-    """
-    if isinstance(missing_values, Mapping):
-        found = [find_columns(table, [name], "missing_values")[0] for name in missing_values]
-        missing = dict(zip(found, map(_missing_codes, missing_values.values()), strict=True))
-    else:
-        missing = dict.fromkeys(items, _missing_codes(missing_values))
+    """Code the other columns (classes, domains, strata) and then the items."""
+    missing = missing_by_column(table, missing_values, items)
     blank = [
         Variable(table.names[at], at, index >= len(others), missing.get(at, []), [], False)
         for index, at in enumerate([*others, *items])
     ]
     return encode(table, blank, learn=True)
+
+
+def missing_by_column(
+    table: Table, missing_values: Any, items: Sequence[int] = ()
+) -> dict[int, list[Any]]:
+    """Give the missing codes by position.
+
+    Codes that are not tied to a column apply to the items only: 99 may be a refusal in an item
+    and a real region.
+    """
+    if not isinstance(missing_values, Mapping):
+        return dict.fromkeys(items, _missing_codes(missing_values))
+    return {
+        find_columns(table, [name], "missing_values")[0]: _missing_codes(codes)
+        for name, codes in missing_values.items()
+    }
 
 
 def encode(table: Table, codebook: Codebook, *, learn: bool = False) -> tuple[Codebook, Array]:

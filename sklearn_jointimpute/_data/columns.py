@@ -45,6 +45,11 @@ def find_column(table: Table, column: Columns, parameter: str) -> int | None:
     positions = find_columns(table, column, parameter)
     if len(positions) > 1:
         raise InputError(f"{parameter} takes one column, not {column!r}.")
+    return only(positions)
+
+
+def only(positions: Sequence[int]) -> int | None:
+    """Give the column of a role that has one at most."""
     return positions[0] if positions else None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from sklearn_jointimpute._typing import Array
 
+TOO_FINE = "a time finer than a microsecond, which Python's types would round"
 _TRUE, _FALSE = object(), object()
 
 
@@ -114,7 +115,12 @@ def extended(declared: list[Any], needed: Sequence[Any], fitted: Sequence[Any]) 
 def factorize_array(values: Array) -> Factorized:
     """Factorize a numpy column. Null values other than NaN stay among the distinct ones."""
     if values.dtype.kind not in "OT":
-        return Factorized(*np.unique(values, return_inverse=True)[::-1])
+        found, codes = np.unique(values, return_inverse=True)
+        if values.dtype.kind in "mM":
+            times = found[~np.isnat(found)]
+            if (times != times.astype(f"{values.dtype.kind}8[us]")).any():
+                raise TypeError(TOO_FINE)
+        return Factorized(codes, found)
     keys = listed = values.tolist()
     kinds = set(map(type, listed))
     if kinds & {bool, np.bool_} and len(kinds) > 1:

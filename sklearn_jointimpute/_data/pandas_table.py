@@ -1,6 +1,7 @@
 """pandas frames, read directly: narwhals guesses the type of an object column."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from sklearn_jointimpute._data.labels import (
     same_labels,
 )
 from sklearn_jointimpute._data.table import Fill, Table
+from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute.exceptions import InputTypeError
 
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
@@ -56,14 +59,30 @@ class PandasTable(Table):
 
     def cells(self, rows: Array) -> list[list[Any]]:
         """Read whole rows; an index that is more than the row numbers follows the columns."""
-        cells: list[list[Any]] = self.native.take(rows).to_numpy(dtype=object).tolist()
+        with self._selecting():
+            cells: list[list[Any]] = self.native.take(rows).to_numpy(dtype=object).tolist()
         index = self.native.index[rows].tolist()
         if list(map(str, index)) != list(map(str, rows)):
             return [[*row, str(label)] for row, label in zip(cells, index, strict=True)]
         return cells
 
     def take(self, rows: Array) -> Table:
-        return PandasTable(self.native.take(rows))
+        with self._selecting():
+            return PandasTable(self.native.take(rows))
+
+    @contextmanager
+    def _selecting(self) -> Iterator[None]:
+        """Name the columns whose rows pandas cannot select: those of pyarrow's view types."""
+        try:
+            yield
+        except NotImplementedError as error:
+            views = [name for name, dtype in self.native.dtypes.items() if "_view" in str(dtype)]
+            if not views:
+                raise
+            raise InputTypeError(
+                f"pandas cannot select rows of the view type of column {listing(views)}. Cast it "
+                "to a string or binary type, or pass the pyarrow table itself."
+            ) from error
 
     def completed(self, fills: Sequence[Fill], extra: Mapping[str, Array]) -> Any:
         result = self.native.copy(deep=not _COPY_ON_WRITE)
@@ -75,7 +94,8 @@ class PandasTable(Table):
                 filled = _arrow_table(column).completed([fill._replace(position=0)], {})
                 result.isetitem(fill.position, pd.arrays.ArrowExtensionArray(filled.column(0)))
             else:
-                filled = _filled(column, fill)
+                with self._selecting():
+                    filled = _filled(column, fill)
                 filled.index = result.index
                 result.isetitem(fill.position, filled)
         return _appended(result, extra) if extra else result

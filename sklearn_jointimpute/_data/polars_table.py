@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from sklearn_jointimpute._data.labels import (
+    TOO_FINE,
     Factorized,
     extended,
     factorize_array,
@@ -65,6 +66,10 @@ class PolarsTable(Table):
         codes = (column.rank("dense").cast(pl.Int64) - 1).fill_null(-1).to_numpy()
         native = column.dtype in _NUMPY_TYPES
         values = np.asarray(distinct.to_numpy()) if native else objects(distinct.to_list())
+        if column.dtype.is_temporal() and not distinct.equals(
+            pl.Series(values.tolist(), dtype=column.dtype)
+        ):
+            raise TypeError(TOO_FINE)
         return Factorized(codes, values)
 
     def _filled(self, fill: Fill) -> Any:

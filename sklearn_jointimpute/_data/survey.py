@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from sklearn_jointimpute._data.codebook import Codebook, learn_codes
-from sklearn_jointimpute._data.columns import find_roles
+from sklearn_jointimpute._data.columns import find_roles, only
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
@@ -34,7 +34,7 @@ def read_survey(
     roles = find_roles(
         table, items, imputation_classes=imputation_classes, weight_column=weight_column
     )
-    weights = read_weights(table, next(iter(roles["weight_column"]), None), sample_weight)
+    weights = read_weights(table, only(roles["weight_column"]), sample_weight)
     classes = roles["imputation_classes"]
     codebook, codes = learn_codes(table, classes, roles["items"], missing_values)
     at = len(classes)

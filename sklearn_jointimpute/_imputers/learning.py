@@ -12,7 +12,7 @@ from sklearn_jointimpute._core.ladder import Donors, Source
 from sklearn_jointimpute._core.likelihood import log_likelihood
 from sklearn_jointimpute._core.profiles import Profiles, association, tabulate
 from sklearn_jointimpute._data.codebook import Codebook, encode, learn_codes
-from sklearn_jointimpute._data.columns import find_roles
+from sklearn_jointimpute._data.columns import find_roles, only
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.forbidden import encode_rules
 from sklearn_jointimpute._data.identity import digest_codes, read_ids
@@ -183,7 +183,7 @@ class DonorModel(SurveyEstimator):
         return float(np.average(scores, weights=held_out.weight))
 
     def _position(self, role: str) -> int | None:
-        return next(iter(self._roles[role]), None)
+        return only(self._roles[role])
 
     def _find_roles(self, table: Table) -> Roles:
         return find_roles(
@@ -200,7 +200,7 @@ class DonorModel(SurveyEstimator):
         self, table: Table, roles: Roles, sample_weight: Any, *, allow_all_zero: bool = False
     ) -> tuple[Counts, Array, Array, Array]:
         """Read a table. Returns its counts, and each row's codes, profile and weight."""
-        position = next(iter(roles["weight_column"]), None)
+        position = only(roles["weight_column"])
         weights = read_weights(table, position, sample_weight, allow_all_zero=allow_all_zero)
         for position in roles["id_column"]:
             read_ids(table, position)
@@ -234,7 +234,9 @@ class DonorModel(SurveyEstimator):
         check_labels(codebook, int(profiles.rows.sum()))
         coded = encode_rules(forbidden, codebook, check_labels=final)
         notices.check_observed(forbidden, coded, profiles.codes, profiles.rows)
-        related = association(profiles.codes[:, n_classes:], profiles.rows)
+        related = np.zeros((len(codebook) - n_classes,) * 2)
+        if self._first_source() == Source.SAME_ANSWERS:  # no other source drops answers
+            related = association(profiles.codes[:, n_classes:], profiles.rows)
         weight, count = profiles.weight[:, None], profiles.donors[:, None]
         donors = self._build_donors(codebook, profiles, related, weight, count)
         if final:

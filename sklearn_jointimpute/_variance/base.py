@@ -90,27 +90,15 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
         path = _path(chain, used)
         centre = path.centre() if chain.steps else entries.estimate
         results = self._replicate(path, used, naive_only=not chain.steps)
-        stacked([entries.estimate, results.expected[0]])
+        stacked([entries.estimate, results.expected[0]])  # checks that the lengths agree
         spread = entries.spread(results.expected, used, centre)
         naive = entries.spread(results.naive, used, entries.estimate)
         total = spread.covariance
         if chain.steps:
-            exact = path.exact_covariance()
-            if exact is None:
-                draws = path.draws(chain, rng)
-                total = total + inference.simulated_covariance(entries, draws, total, self.n_draws)
-            else:
-                total = total + entries.extend_covariance(exact, centre)
+            total = total + self._draw_covariance(path, chain, entries, centre, total, rng)
         if uncorrected is not None:
-            before = naive
-            if not chain.steps:
-                path = _path(stand_ins.completed_chain(chain, sample_weight, rng), scheme)
-                before = self._spread(path, uncorrected, entries, naive=True)
-            naive = after = self._spread(path, scheme, entries, naive=True)
-            averaged = stand_ins.averaged_path(path, chain, scheme, sample_weight, rng)
-            if averaged is not None:
-                before, after = (self._spread(averaged, s, entries) for s in (uncorrected, scheme))
-            total = inference.corrected(entries, total, before.covariance - after.covariance)
+            removed, naive = self._correction(path, chain, entries, scheme, uncorrected, naive, rng)
+            total = inference.corrected(entries, total, removed)
 
         errors = inference.standard_errors(entries, spread._replace(covariance=total), used)
         naive_errors = errors
@@ -205,6 +193,45 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
             estimate, names, is_share, is_ratio, df.repeat(each), n_rows.repeat(each), census
         )
         return entries, df if by_domain else int(df[0])
+
+    def _draw_covariance(
+        self,
+        path: Path,
+        chain: Chain,
+        entries: Entries,
+        centre: Array,
+        replicated: Array,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Give the covariance of the draw itself: exact if it can be, and else simulated."""
+        exact = path.exact_covariance()
+        if exact is not None:
+            return entries.extend_covariance(exact, centre)
+        draws = path.draws(chain, rng)
+        return inference.simulated_covariance(entries, draws, replicated, self.n_draws)
+
+    def _correction(
+        self,
+        path: Path,
+        chain: Chain,
+        entries: Entries,
+        scheme: Scheme,
+        uncorrected: Scheme,
+        before: Spread,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Spread]:
+        """Give what the population correction removes from a sample without nonresponse.
+
+        ``before`` is the naive spread without the correction. Also returns the one with it.
+        """
+        if not chain.steps:
+            path = _path(stand_ins.completed_chain(chain, rng), scheme)
+            before = self._spread(path, uncorrected, entries, naive=True)
+        naive = after = self._spread(path, scheme, entries, naive=True)
+        averaged = stand_ins.averaged_path(path, chain, scheme, rng)
+        if averaged is not None:
+            before, after = (self._spread(averaged, s, entries) for s in (uncorrected, scheme))
+        return before.covariance - after.covariance, naive
 
     def _replicate(self, path: Path, scheme: Scheme, *, naive_only: bool) -> Replicates:
         """Evaluate all replicates, in blocks that do not depend on ``n_jobs``."""

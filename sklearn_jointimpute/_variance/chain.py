@@ -43,6 +43,7 @@ class Chain:
     last : the step that gives the statistic.
     reader : reads the statistic off it.
     weights, weight_column : the weights of the last step, and the column that they came from.
+    sample_weight : the weights as the user gave them, if not in a column.
     target : the column that holds ``y`` once the imputers have run, if ``y`` names one.
     y : the outcome in the completed file.
     """
@@ -72,7 +73,7 @@ class Chain:
         not_items = design_columns + [getattr(member, "weight_column", None) for member in members]
         self.steps: list[Step] = []
         self.weights = read_weights(table, None, sample_weight)
-        self.weight_column = None
+        self.weight_column, self.sample_weight = None, sample_weight
         self._weighed: list[tuple[Any, Array]] = []
         if self.target is not None:
             self.y = self.read_target(table)
@@ -89,10 +90,10 @@ class Chain:
                 member.set_params(items=_leftover(member, as_table(data), not_items))
             if index == len(members) - 1 and not isinstance(member, HotDeckImputer):
                 break
-            data = self._fit_transformer(member, data, sample_weight)
+            data = self._fit_transformer(member, data)
         else:
             member = _proportions_of(member, as_table(data))
-        self.last = Step(member, data, self._weigh(member, data, sample_weight))
+        self.last = Step(member, data, self._weigh(member, data))
         if isinstance(member, ProportionEstimator):
             member.fit(data, sample_weight=sample_weight)
         else:
@@ -113,23 +114,23 @@ class Chain:
         """Scale weights to a full-sample mean of one, since penalties read them as counts."""
         return np.asarray(weights / self.weights[self.weights > 0].mean())
 
-    def _fit_transformer(self, member: Any, data: Any, sample_weight: Any) -> Any:
-        weights = self._weigh(member, data, sample_weight)
+    def _fit_transformer(self, member: Any, data: Any) -> Any:
+        weights = self._weigh(member, data)
         if self.steps or isinstance(member, HotDeckImputer):
             self.steps.append(Step(member, data, weights))
         if weights is None:
             return member.fit_transform(data, self.y)
-        data = member.fit_transform(data, sample_weight=sample_weight)
+        data = member.fit_transform(data, sample_weight=self.sample_weight)
         if self.target is not None:
             self.y = self.read_target(as_table(data))
         return data
 
-    def _weigh(self, member: Any, data: Any, sample_weight: Any) -> Array | None:
+    def _weigh(self, member: Any, data: Any) -> Array | None:
         if not isinstance(member, SurveyEstimator):
             return None
         table = as_table(data)
         position = find_column(table, member.weight_column, "weight_column")
-        self.weights = read_weights(table, position, sample_weight)
+        self.weights = read_weights(table, position, self.sample_weight)
         self.weight_column = member.weight_column
         self._weighed.append((member, self.weights))
         return self.weights

@@ -1,4 +1,4 @@
-"""Read and check strata, PSUs, population sizes and supplied replicate weights."""
+"""Read and check strata, PSUs and population sizes."""
 
 from numbers import Integral, Real
 from typing import Any
@@ -9,10 +9,9 @@ from sklearn_jointimpute._core.arrays import group_rows
 from sklearn_jointimpute._core.replicates import Design
 from sklearn_jointimpute._data.codebook import Codebook, describe_codes, learn_codes
 from sklearn_jointimpute._data.columns import find_column, find_columns
-from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._data.weights import as_numbers, check_weights
+from sklearn_jointimpute._data.weights import as_numbers
 from sklearn_jointimpute._options import check_choice, check_number
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import DesignError, InputError
@@ -128,43 +127,3 @@ def _read_labels(table: Table, columns: Columns, parameter: str) -> tuple[Codebo
             )
     check_labels(codebook, table.n_rows)
     return codebook, codes
-
-
-def read_replicates(table: Table, replicates: Any) -> tuple[list[Array], list[Any]]:
-    """Read replicate weights, given as columns or as a matrix. Also returns the columns' names."""
-    if replicates is None:
-        raise DesignError(
-            "replicate_weights is missing. List the columns that hold them, or use "
-            "SurveyBootstrap or SurveyJackknife with the strata and PSUs."
-        )
-    apart = len(getattr(replicates, "shape", ())) == 2
-    source = as_table(replicates) if apart else table
-    if source.n_rows != table.n_rows:
-        raise DesignError(
-            f"replicate_weights has {source.n_rows} rows, but X has {table.n_rows}. Give one row "
-            "for each row of X."
-        )
-    positions = find_columns(source, source.names if apart else replicates, "replicate_weights")
-    if len(positions) < 2:
-        raise DesignError("replicate_weights must list at least two columns, one a replicate.")
-    columns = []
-    for position in positions:
-        values = source.values(position)
-        try:
-            checked = check_weights(values, f"The replicate weight {source.names[position]!r}")
-        except InputError as error:
-            raise DesignError(str(error)) from None
-        # Numeric columns stay views of the data, so that they are never all copied at once.
-        columns.append(checked if values.dtype == object else values)
-    return columns, [] if apart else [table.names[position] for position in positions]
-
-
-def check_replicate_totals(columns: list[Array], weights: Array) -> None:
-    """Refuse replicates that are not on the scale of the full-sample weights."""
-    total = float(np.median([column.sum(dtype=np.float64) for column in columns]))
-    if not 0.5 <= total / weights.sum() <= 2:
-        raise DesignError(
-            f"The replicate weights add up to about {total:.4g}, and the full-sample weights to "
-            f"{weights.sum():.4g}. Give the estimator its weight_column, and multiply replicate "
-            "factors by that weight."
-        )

@@ -1,13 +1,16 @@
 """The fast path: proportions, with all replicates from products with the profile table."""
 
 from collections.abc import Iterator
+from copy import copy
+from typing import Self
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from sklearn_jointimpute._core.arrays import group_rows, ratio, sum_rows
+from sklearn_jointimpute._core.profiles import tabulate
 from sklearn_jointimpute._core.proportions import Proportions
-from sklearn_jointimpute._core.replicates import Scheme
+from sklearn_jointimpute._core.replicates import Scheme, Totals
 from sklearn_jointimpute._core.variance import draw_covariance, table_jacobian
 from sklearn_jointimpute._data.codebook import encode
 from sklearn_jointimpute._data.containers import as_table
@@ -61,6 +64,14 @@ class ProductPath:
         self.squares = np.bincount(line, (chain.weights / chain.weights.sum()) ** 2)
         self.n_donors = np.bincount(line, chain.weights > 0)[:, None]
         self.size += len(self._complete(self.weight, self.n_donors)[0])
+
+    def on_lines(self, given: Array, lines: Array, totals: Totals) -> Self:
+        """Give a path whose expectations come from other lines, sorted by the imputer's codes."""
+        path = copy(self)
+        path.lines, path.totals, path.size = lines, totals, self.size + len(lines)
+        path.weight, path.n_donors = (part.sum(axis=1)[:, None] for part in totals)
+        path.profiles, path.profile = tabulate(given, path.weight[:, 0])
+        return path
 
     def block_size(self, scheme: Scheme) -> int:
         """Choose how many replicates to hold at once."""

@@ -13,9 +13,7 @@ from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._options import check_choice, check_integer
 from sklearn_jointimpute._typing import Array, Columns, Seed
 from sklearn_jointimpute._variance.base import MAX_RESULTS, ReplicateVariance, Schemes
-from sklearn_jointimpute._variance.design import (
-    SampleDesign,
-)
+from sklearn_jointimpute._variance.design import SampleDesign
 from sklearn_jointimpute._variance.statistic import Statistic
 from sklearn_jointimpute.exceptions import DesignError, InputError
 

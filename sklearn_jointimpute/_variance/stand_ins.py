@@ -5,7 +5,6 @@ and the random hot deck's joint cells vary less from sample to sample than its f
 """
 
 import warnings
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 from sklearn_jointimpute._core.arrays import boundaries, expand_ranges, group_rows, ratio
-from sklearn_jointimpute._core.profiles import tabulate
 from sklearn_jointimpute._core.replicates import Scheme, Totals
 from sklearn_jointimpute._data.codebook import encode
 from sklearn_jointimpute._data.containers import as_table
@@ -27,7 +25,7 @@ from sklearn_jointimpute.exceptions import JointImputeWarning
 _MOST_ITEMS = 5  # every row is repeated for each response pattern
 
 
-def completed_chain(chain: Chain, sample_weight: Any, rng: np.random.Generator) -> Chain:
+def completed_chain(chain: Chain, rng: np.random.Generator) -> Chain:
     """Complete the file of an adjusted estimator, by the joint hot deck in its classes."""
     last = clone(chain.last.estimator).set_params(method="full")
     others = [variable.name for variable in chain.last.estimator._codebook if not variable.is_item]
@@ -35,11 +33,11 @@ def completed_chain(chain: Chain, sample_weight: Any, rng: np.random.Generator) 
     table = as_table(chain.last.data)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", JointImputeWarning)  # the estimator has given its own
-        return Chain(pipeline, table, None, sample_weight, chain.reader.statistic, [], rng)
+        return Chain(pipeline, table, None, chain.sample_weight, chain.reader.statistic, [], rng)
 
 
 def averaged_path(
-    path: Any, chain: Chain, scheme: Scheme, sample_weight: Any, rng: np.random.Generator
+    path: Any, chain: Chain, scheme: Scheme, rng: np.random.Generator
 ) -> ProductPath | None:
     """Average the random hot deck over nonresponse; None where the completed file has to do.
 
@@ -55,7 +53,9 @@ def averaged_path(
     joint.set_params(add_indicator=imputer.add_indicator, random_state=rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", JointImputeWarning)
-        table = as_table(joint.fit_transform(chain.steps[0].data, sample_weight=sample_weight))
+        table = as_table(
+            joint.fit_transform(chain.steps[0].data, sample_weight=chain.sample_weight)
+        )
     given, codes = (encode(table, step._codebook)[1] for step in (imputer, path.estimator))
     line, lines = group_rows(given, codes)
 
@@ -68,19 +68,13 @@ def averaged_path(
     source, pattern = expand_ranges(offsets[own], offsets[own + 1])
     blanked = given[lines[source]]
     blanked[:, at:][observed.codes[patterns[pattern], at:] < 0] = -1
-    # In the order of their profiles, as the lines of a path are.
     order = group_rows(blanked)[0].argsort(kind="stable")
     source, share = source[order], share[pattern[order]]
     repeat = sparse.csr_array((share, (np.arange(len(source)), source)))
 
-    result, totals = copy(path), scheme.totals(line, chain.weights)
-    result.profiles, result.profile = tabulate(blanked[order], share)
-    result.lines, result.size = codes[lines[source]], path.size + len(source)
-    result.totals = Totals(
-        (repeat @ totals.weight).tocsc(), ((repeat > 0) @ totals.n_donors).tocsc()
-    )
-    result.weight, result.n_donors = (part.sum(axis=1)[:, None] for part in result.totals)
-    return result
+    totals = scheme.totals(line, chain.weights)
+    totals = Totals((repeat @ totals.weight).tocsc(), ((repeat > 0) @ totals.n_donors).tocsc())
+    return path.on_lines(blanked[order], codes[lines[source]], totals)
 
 
 def _joint(estimator: Any, classes: Any) -> JointHotDeckImputer:

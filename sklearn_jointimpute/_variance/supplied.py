@@ -5,17 +5,15 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointimpute._core.replicates import Scheme, Supplied
+from sklearn_jointimpute._data.columns import find_columns
+from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._data.weights import as_numbers
+from sklearn_jointimpute._data.weights import as_numbers, check_weights
 from sklearn_jointimpute._options import check_choice, check_integer, check_number
 from sklearn_jointimpute._typing import Array, Seed
 from sklearn_jointimpute._variance.base import ReplicateVariance, Schemes
-from sklearn_jointimpute._variance.design import (
-    check_replicate_totals,
-    read_replicates,
-)
 from sklearn_jointimpute._variance.statistic import Statistic
-from sklearn_jointimpute.exceptions import InputError
+from sklearn_jointimpute.exceptions import DesignError, InputError
 
 
 class SurveyReplicates(ReplicateVariance):
@@ -129,13 +127,13 @@ class SurveyReplicates(ReplicateVariance):
         return self.method == "bootstrap"
 
     def _read_design(self, table: Table, seed: int) -> tuple[list[Any], Schemes]:
-        columns, names = read_replicates(table, self.replicate_weights)
+        columns, names = _read_replicates(table, self.replicate_weights)
         scales = self._scales(len(columns))
         if self.degrees_of_freedom is not None:
             check_integer("degrees_of_freedom", self.degrees_of_freedom, 1)
 
         def schemes(weights: Array, has_nonresponse: bool) -> tuple[Scheme, Scheme | None]:
-            check_replicate_totals(columns, weights)
+            _check_totals(columns, weights)
             return Supplied(columns, weights, scales, self.method), None
 
         return names, schemes
@@ -174,3 +172,43 @@ class SurveyReplicates(ReplicateVariance):
         }
         check_choice("method", self.method, list(by_method))
         return np.full(count, by_method[self.method])
+
+
+def _read_replicates(table: Table, replicates: Any) -> tuple[list[Array], list[Any]]:
+    """Read replicate weights, given as columns or as a matrix. Also returns the columns' names."""
+    if replicates is None:
+        raise DesignError(
+            "replicate_weights is missing. List the columns that hold them, or use "
+            "SurveyBootstrap or SurveyJackknife with the strata and PSUs."
+        )
+    apart = len(getattr(replicates, "shape", ())) == 2
+    source = as_table(replicates) if apart else table
+    if source.n_rows != table.n_rows:
+        raise DesignError(
+            f"replicate_weights has {source.n_rows} rows, but X has {table.n_rows}. Give one row "
+            "for each row of X."
+        )
+    positions = find_columns(source, source.names if apart else replicates, "replicate_weights")
+    if len(positions) < 2:
+        raise DesignError("replicate_weights must list at least two columns, one a replicate.")
+    columns = []
+    for position in positions:
+        values = source.values(position)
+        try:
+            checked = check_weights(values, f"The replicate weight {source.names[position]!r}")
+        except InputError as error:
+            raise DesignError(str(error)) from None
+        # Numeric columns stay views of the data, so that they are never all copied at once.
+        columns.append(checked if values.dtype == object else values)
+    return columns, [] if apart else [table.names[position] for position in positions]
+
+
+def _check_totals(columns: list[Array], weights: Array) -> None:
+    """Refuse replicates that are not on the scale of the full-sample weights."""
+    total = float(np.median([column.sum(dtype=np.float64) for column in columns]))
+    if not 0.5 <= total / weights.sum() <= 2:
+        raise DesignError(
+            f"The replicate weights add up to about {total:.4g}, and the full-sample weights to "
+            f"{weights.sum():.4g}. Give the estimator its weight_column, and multiply replicate "
+            "factors by that weight."
+        )

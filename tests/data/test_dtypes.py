@@ -317,3 +317,30 @@ def test_more_categories_than_a_small_code_holds():
     assert column(fitted.transform(X), 1) == [1, 2] * 40_000
     with pytest.warns(PoolWideningWarning, match="group=40000"):
         fitted.transform(make_frame({"group": [40_000], "item": [None]}))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda ticks: np.array([[ticks[0]], [ticks[1]], ["NaT"]], object).astype("M8[ns]"),
+        lambda ticks: np.array([[ticks[0]], [ticks[1]], ["NaT"]], object).astype("m8[ns]"),
+        *(
+            lambda ticks, dtype=dtype: pl.Series("at", [*ticks, None]).cast(dtype).to_frame()
+            for dtype in (pl.Datetime("ns"), pl.Datetime("ns", "UTC"), pl.Duration("ns"), pl.Time)
+        ),
+    ],
+)
+def test_times_that_python_would_round_are_refused(make):
+    assert len(JointHotDeckImputer().fit(make([1000, 2000])).categories_[0]) == 2
+    with pytest.raises(InputError, match="finer than a microsecond"):
+        JointHotDeckImputer().fit(make([1001, 1002]))
+
+
+@pytest.mark.parametrize("view", ["vote", "note"])
+@pytest.mark.parametrize("method", ["transform", "transform_fractional"])
+def test_a_pandas_column_of_a_view_type_is_named(view, method):
+    frame = pd.DataFrame({"vote": ["a", None, "b"], "note": ["a", None, "b"]})
+    imputer = JointHotDeckImputer("vote").fit(frame[::2])
+    frame[view] = pd.arrays.ArrowExtensionArray(pa.array(["a", None, "b"], pa.string_view()))
+    with pytest.raises(InputError, match=f"view type of column '{view}'"):
+        getattr(imputer, method)(frame)

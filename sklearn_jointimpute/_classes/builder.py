@@ -1,22 +1,16 @@
-"""Build imputation classes by the score method."""
+"""The public class builder."""
 
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import softmax
-from sklearn import config_context
-from sklearn.base import TransformerMixin, clone, is_classifier
-from sklearn.cluster import KMeans
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
+from sklearn.base import TransformerMixin, is_classifier
 
 from sklearn_jointimpute._base import SurveyEstimator
-from sklearn_jointimpute._core.arrays import group_rows
-from sklearn_jointimpute._core.classes import merge_thin, nearest, pool_outcomes
+from sklearn_jointimpute._classes.scores import find_centres, fit_models, predict
+from sklearn_jointimpute._core.classes import merge_thin, nearest
 from sklearn_jointimpute._data.auxiliary import features, learn_recipes
 from sklearn_jointimpute._data.codebook import learn_codes
-from sklearn_jointimpute._data.columns import as_list, find_column, find_columns, find_roles
+from sklearn_jointimpute._data.columns import find_column, find_columns, find_roles
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.labels import objects
@@ -30,10 +24,7 @@ from sklearn_jointimpute.exceptions import (
     InputError,
     JointImputeWarning,
     NoDonorError,
-    WeightWarning,
 )
-
-_RESOLUTION = 1e-6  # probabilities closer than this are one point to k-means
 
 
 class ImputationClassBuilder(TransformerMixin, SurveyEstimator):
@@ -177,9 +168,11 @@ class ImputationClassBuilder(TransformerMixin, SurveyEstimator):
         recipes = learn_recipes(table, auxiliary, categorical, self.missing_values, weights)
         matrix, weights = features(table, recipes)[used], weights[used]
 
-        response_model, item_models = self._fit_models(matrix, answers, weights, seed)
-        points = _predict(matrix, response_model, item_models)
-        centres = _cluster(points, weights, self.n_classes, seed)
+        response_model, item_models = fit_models(
+            self.estimator, self.scores, matrix, answers, weights, seed
+        )
+        points = predict(matrix, response_model, item_models)
+        centres = find_centres(points, weights, self.n_classes, seed)
         cluster, complete = nearest(points, centres), (answers >= 0).all(axis=1)
         size = np.bincount(cluster, weights, len(centres))
         donors = np.bincount(cluster[complete], minlength=len(centres))
@@ -221,7 +214,7 @@ class ImputationClassBuilder(TransformerMixin, SurveyEstimator):
         table = self._fitted_table(X)
         table.check_free([self.output_column])
         matrix = features(table, self._recipes)
-        points = _predict(matrix, self._response_model, self._item_models)
+        points = predict(matrix, self._response_model, self._item_models)
         classes = self.cluster_classes_[nearest(points, self.cluster_centers_)]
         # An array has one dtype, which a wide integer would widen.
         narrow = table.library is None and self.n_classes_ <= np.iinfo(np.int16).max
@@ -329,87 +322,3 @@ class ImputationClassBuilder(TransformerMixin, SurveyEstimator):
                     "items, or check missing_values."
                 )
         return answers
-
-    def _fit_models(
-        self, matrix: Array, answers: Array, weights: Array, seed: int
-    ) -> tuple[Any, list[Any]]:
-        """Fit the model of the response pattern, and that of each item."""
-        model = self.estimator
-        model = LogisticRegression(max_iter=1000) if model is None else clone(model)
-        unseeded = [
-            name
-            for name, value in model.get_params().items()
-            if name.rpartition("__")[2] == "random_state" and value is None
-        ]
-        model.set_params(**dict.fromkeys(unseeded, seed))
-        keyword = _weight_keyword(model) if np.ptp(weights) > 0 else None
-        if keyword is None and np.ptp(weights) > 0:
-            warn(
-                f"{type(model).__name__} takes no sample_weight, so it is fitted without the "
-                "weights, which k-means still uses. Choose another estimator if that matters.",
-                WeightWarning,
-            )
-
-        def fitted(rows: Array | slice, outcome: Array) -> Any:
-            if not (outcome.any() and matrix.shape[1]):
-                return None
-            own = weights[rows] / weights[rows].mean()
-            # The classifier is ours to call, so it need not have requested its weights.
-            with config_context(enable_metadata_routing=False):
-                result = clone(model).fit(
-                    matrix[rows], outcome, **dict.fromkeys(as_list(keyword), own)
-                )
-            if self.estimator is not None:
-                return result
-            # As an array, the default model loads under any later scikit-learn.
-            return np.vstack([result.intercept_, result.coef_.T])
-
-        gaps = answers < 0
-        response_model = None
-        if self.scores != "items":
-            response_model = fitted(slice(None), pool_outcomes(gaps, gaps.sum(axis=1)))
-        return response_model, [
-            None if self.scores == "response" else fitted(~gap, pool_outcomes(column[~gap]))
-            for column, gap in zip(answers.T, gaps.T, strict=True)
-        ]
-
-
-def _weight_keyword(model: Any) -> str | None:
-    """Give the keyword under which a classifier takes weights, if it does."""
-    if isinstance(model, Pipeline):
-        name, last = model.steps[-1]
-        inner = _weight_keyword(last)
-        return inner and f"{name}__{inner}"
-    return "sample_weight" if has_fit_parameter(model, "sample_weight") else None
-
-
-def _probabilities(model: Any, matrix: Array) -> Array:
-    """Predict with a classifier, or with the intercepts and slopes of a logistic regression."""
-    if not isinstance(model, np.ndarray):
-        return np.asarray(model.predict_proba(matrix))
-    scores = model[0] + matrix @ model[1:]
-    if scores.shape[1] == 1:  # two outcomes share one column
-        scores = np.hstack([np.zeros_like(scores), scores])
-    return np.asarray(softmax(scores, axis=1))
-
-
-def _predict(matrix: Array, response_model: Any, item_models: list[Any]) -> Array:
-    """Place each row in the space of scores, where all the items count as much as response."""
-    models = [model for model in item_models if model is not None]
-    blocks = [_probabilities(model, matrix) / np.sqrt(len(models)) for model in models]
-    if response_model is not None:
-        blocks.insert(0, _probabilities(response_model, matrix))
-    return np.hstack([np.empty((len(matrix), 0)), *blocks])
-
-
-def _cluster(points: Array, weights: Array, n_clusters: int, seed: int) -> Array:
-    """Run weighted k-means on the sorted distinct points, so that row order plays no part."""
-    grid = np.rint(points / _RESOLUTION).astype(np.int64)
-    point, examples = group_rows(grid)
-    distinct = grid[examples] * _RESOLUTION
-    if len(distinct) <= n_clusters:
-        return distinct
-    means = KMeans(n_clusters, n_init=10, random_state=seed)
-    return np.asarray(
-        means.fit(distinct, sample_weight=np.bincount(point, weights)).cluster_centers_
-    )

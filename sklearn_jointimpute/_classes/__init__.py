@@ -1,0 +1,1 @@
+"""Imputation classes by the score method."""
