@@ -51,8 +51,8 @@ class ProportionEstimator(SurveyEstimator):
           class, with classes weighted by their full size. The unadjusted methods are biased
           when classes differ in both their response rates and their answers.
     imputation_classes : column or list of columns, optional
-        The classes of the adjusted methods, the most important first. A class without
-        respondents takes the proportions of a wider one, with a warning.
+        The classes of the adjusted methods, the most important first; the other methods ignore
+        them. A class without respondents takes the proportions of a wider one, with a warning.
     weight_column : column, optional
         The survey weights.
     missing_values : label, list of labels or dict, optional

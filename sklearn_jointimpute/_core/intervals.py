@@ -29,11 +29,11 @@ def logit(share: Array, error: Array, df: Array, tail: float) -> Array:
 def korn_graubard(share: Array, error: Array, df: Array, tail: float, n_rows: Array) -> Array:
     """Give the Clopper-Pearson interval at the effective sample size (Korn and Graubard, 1998).
 
-    A share of 0 or 1 says nothing about the design effect, and takes the number of rows.
+    A share of 0 or 1 says nothing about the design effect, and takes the number of respondents.
     """
-    inside = (share > 0) & (share < 1)
+    inside, n_rows = (share > 0) & (share < 1), np.maximum(n_rows, 1)
     size = np.where(inside, share * (1 - share) / np.where(inside, error, 1) ** 2, n_rows)
-    size = size * (_student(n_rows - 1, tail) / _student(df, tail)) ** 2
+    size = size * (_student(np.maximum(n_rows - 1, df), tail) / _student(df, tail)) ** 2
     hits, misses = size * share, size * (1 - share)
     lower = np.where(share > 0, special.betaincinv(hits, misses + 1, tail), 0)
     upper = np.where(share < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)

@@ -14,6 +14,8 @@ from scipy import sparse
 from sklearn_jointimpute._core.arrays import chunks, group_rows, ratio
 from sklearn_jointimpute._typing import Array
 
+_ROUNDING = 0.02  # of the heaviest weight; real replicates move it ten times as far, or more
+
 
 class Design(NamedTuple):
     """A stratified sample of PSUs, which are numbered stratum by stratum."""
@@ -218,10 +220,22 @@ class Supplied(Scheme):
         columns, ranks = [self.weights, *self.columns], []
         for index in range(n_domains):
             rows = np.flatnonzero(domain == index)
+            if not len(rows) or self._move_together(rows):
+                ranks.append(1)
+                continue
             products = np.zeros((len(columns), len(columns)))
             for chunk in np.array_split(rows, 1 + len(rows) * len(columns) // 2**21):
                 block = np.array([column[chunk] for column in columns], dtype=np.float64)
                 block = ratio(block, self.weights[chunk])
                 products += block @ block.T
-            ranks.append(np.linalg.matrix_rank(products, hermitian=True, rtol=1e-10))
-        return np.maximum(np.array(ranks) - 1, 0)
+            ranks.append(int(np.linalg.matrix_rank(products, hermitian=True, rtol=1e-10)))
+        return np.asarray(np.array(ranks) - 1)
+
+    def _move_together(self, rows: Array) -> bool:
+        """Tell whether rows share their factors but for rounding, as those of one PSU do."""
+        weights = self.weights[rows]
+        top = weights.argmax()
+        return all(
+            np.abs(own - own[top] / weights[top] * weights).max() < _ROUNDING * weights[top]
+            for own in (column[rows] for column in self.columns)
+        )

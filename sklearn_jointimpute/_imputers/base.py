@@ -1,5 +1,6 @@
 """The half of an imputer that fills: from the donors to completed data."""
 
+from collections.abc import Iterator
 from copy import copy
 from typing import Any
 
@@ -206,7 +207,9 @@ class HotDeckImputer(TransformerMixin, DonorModel):
         rng = self._generator(batch, weights, seed)
         keys = None
         if ids is not None:
-            salt = np.random.SeedSequence(self._seed).generate_state(1, np.uint64)
+            # With the items, or two imputers that share a seed would draw alike for each row.
+            entropy = [self._seed, *sorted(hash_ids(objects(self.items_)).tolist())]
+            salt = np.random.SeedSequence(entropy).generate_state(1, np.uint64)
             keys = scramble(hash_ids(ids) ^ salt)
         donors = self._donors(batch.codebook)
         if rejection.applies(donors):
@@ -235,6 +238,16 @@ class HotDeckImputer(TransformerMixin, DonorModel):
 
     def _draw(self, pools: Pools, batch: Batch, weights: Array, rng: np.random.Generator) -> Array:
         return draw_independently(pools, batch.group, _keys(batch, rng))
+
+    def _draws(self, batch: Batch, weights: Array, rng: np.random.Generator) -> Iterator[Array]:
+        """Yield further values for a batch, distributed as those of ``transform``."""
+        donors = self._donors(batch.codebook)
+        pools, independent = self._pools(donors, batch)[0], rejection.applies(donors)
+        while True:
+            if independent:
+                yield draw_independently(pools, batch.group, _keys(batch, rng))
+            else:
+                yield self._draw(pools, batch, weights, rng)
 
     def _draw_by_rejection(self, donors: Donors, batch: Batch, keys: Array) -> Array:
         found = rejection.choose_classes(donors, batch.groups)

@@ -150,7 +150,8 @@ class DonorModel(SurveyEstimator):
 
         On held-out rows, higher means better classes. Partial respondents count with the
         answers that they gave. Each class is smoothed toward its wider pool, so the score is
-        always finite. It compares only among imputers of the same items.
+        always finite. It compares only among imputers of the same items, and is the same for
+        ``probabilities="available_case"`` as for ``"complete_case"``.
 
         Parameters
         ----------

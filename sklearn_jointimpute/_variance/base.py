@@ -1,6 +1,7 @@
 """The engine that the three variance classes share."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,14 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_jointimpute._base import SurveyEstimator
 from sklearn_jointimpute._core.replicates import Scheme
 from sklearn_jointimpute._core.variance import Spread
-from sklearn_jointimpute._data.codebook import encode
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.results import coded_table, make_table
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import check_limit, warn
 from sklearn_jointimpute._options import check_choice, check_integer, check_number, draw_seed
 from sklearn_jointimpute._typing import Array, Seed
-from sklearn_jointimpute._variance import inference, products, stand_ins
+from sklearn_jointimpute._variance import inference, products, stand_ins, support
 from sklearn_jointimpute._variance.chain import Chain
 from sklearn_jointimpute._variance.expectation import Replicates
 from sklearn_jointimpute._variance.inference import Entries
@@ -82,8 +82,7 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
         columns, make_schemes = self._read_design(table, seed)
         rng = np.random.default_rng([seed, 1])
         chain = Chain(self.estimator, table, y, sample_weight, self.statistic, columns, rng)
-        adjusted = chain.proportions is not None and chain.proportions.method.startswith("adjusted")
-        scheme, uncorrected = make_schemes(chain.weights, bool(chain.steps) or adjusted)
+        scheme, uncorrected = make_schemes(chain.weights, bool(chain.steps) or chain.adjusts)
         entries, df = self._entries(chain, scheme)
         used = uncorrected or scheme
 
@@ -174,25 +173,19 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
         remedy = "Tabulate fewer items or domains at a time, or pick some entries with statistic."
         check_limit(len(estimate), MAX_STATISTICS, "statistics", remedy)
         check_limit(len(estimate) * scheme.stop, MAX_RESULTS, "replicate results", remedy)
-        domain, n_domains = np.zeros(len(chain.weights), dtype=np.intp), 1
-        kinds, by_domain = np.full(len(estimate), ""), False
+        freedom = partial(self._degrees_of_freedom, scheme)
         if last is not None and self.statistic is None:
             kinds, by_domain = last._lines()[2], last.domains_ is not None
-            if by_domain:
-                codes = encode(as_table(chain.last.data), last._codebook)[1]
-                domain, n_domains = last._domain_of(codes), len(last._domains)
-        domain[chain.weights == 0] = -1
-        df = self._degrees_of_freedom(scheme, domain, n_domains)
-        n_rows = np.bincount(domain + 1, minlength=n_domains + 1)[1:]
-        each = len(estimate) // n_domains
+            df, n_rows = support.of_proportions(chain, freedom)
+        else:
+            kinds, by_domain = np.full(len(estimate), ""), False
+            df, n_rows = support.of_statistic(chain, len(estimate), freedom)
         is_ratio = kinds == "odds_ratio"
         is_share = ~is_ratio & (kinds != "")
         census = scheme.is_census() and not chain.steps
         names = chain.reader.names()
-        entries = Entries(
-            estimate, names, is_share, is_ratio, df.repeat(each), n_rows.repeat(each), census
-        )
-        return entries, df if by_domain else int(df[0])
+        entries = Entries(estimate, names, is_share, is_ratio, df.ravel(), n_rows.ravel(), census)
+        return entries, df.max(axis=1) if by_domain else int(df.max())
 
     def _draw_covariance(
         self,
@@ -224,9 +217,11 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
 
         ``before`` is the naive spread without the correction. Also returns the one with it.
         """
-        if not chain.steps:
+        if chain.adjusts:
             path = _path(stand_ins.completed_chain(chain, rng), scheme)
-            before = self._spread(path, uncorrected, entries, naive=True)
+            full, less = (self._spread(path, s, entries, naive=True) for s in (uncorrected, scheme))
+            removed = full.covariance - less.covariance
+            return removed, before._replace(covariance=before.covariance - removed)
         naive = after = self._spread(path, scheme, entries, naive=True)
         averaged = stand_ins.averaged_path(path, chain, scheme, rng)
         if averaged is not None:

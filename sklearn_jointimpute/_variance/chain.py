@@ -10,6 +10,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_jointimpute._base import SurveyEstimator
+from sklearn_jointimpute._data.alignment import check_rows_kept
 from sklearn_jointimpute._data.columns import find_column, find_columns
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.table import Table
@@ -91,6 +92,8 @@ class Chain:
             if index == len(members) - 1 and not isinstance(member, HotDeckImputer):
                 break
             data = self._fit_transformer(member, data)
+            if not isinstance(member, SurveyEstimator):
+                check_rows_kept(table, data, not_items, type(member).__name__)
         else:
             member = _proportions_of(member, as_table(data))
         self.last = Step(member, data, self._weigh(member, data))
@@ -105,6 +108,11 @@ class Chain:
     def proportions(self) -> ProportionEstimator | None:
         last = self.last.estimator
         return last if isinstance(last, ProportionEstimator) else None
+
+    @property
+    def adjusts(self) -> bool:
+        """Tell whether the last step makes up for nonresponse itself, within classes."""
+        return self.proportions is not None and self.proportions.method.startswith("adjusted")
 
     def read_target(self, table: Table) -> Array:
         """Read the column that ``y`` names."""

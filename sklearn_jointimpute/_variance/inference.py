@@ -26,7 +26,7 @@ class Entries(NamedTuple):
     is_share: Array
     is_ratio: Array
     df: Array
-    n_rows: Array  # of positive weight, in its domain
+    n_rows: Array  # respondents of positive weight, in its domain
     census: bool  # no stratum has any sampling error
 
     def extend(self, values: Array) -> Array:
@@ -107,8 +107,8 @@ def standard_errors(
         return np.asarray(errors)
     entries.notify(
         no_freedom,
-        "the domain has no stratum with two PSUs, hence no degrees of freedom, and the standard "
-        "error is NaN. Use larger domains.",
+        "the rows behind it have no stratum with two PSUs, hence no degrees of freedom, and the "
+        "standard error is NaN. Use larger domains.",
     )
     lost = spread.undefined[:count] * ~no_freedom
     for which, outcome in (

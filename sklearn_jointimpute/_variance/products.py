@@ -96,14 +96,13 @@ class ProductPath:
         batch = Batch.of(table, *encode(table, imputer._codebook))
         while not len(batch.rows):
             yield self.estimate
-        pools = imputer._pools(imputer._donors(batch.codebook), batch)[0]
         codes = encode(as_table(chain.last.data), self.estimator._codebook)[1]
         fixed = batch.group_of_rows() < 0
         line, examples = group_rows(codes[fixed])
         weight = np.append(np.bincount(line, chain.weights[fixed]), chain.weights[batch.rows])
         lines, recipients = codes[fixed][examples], codes[batch.rows]
-        while True:
-            drawn = self._written(recipients, imputer._draw(pools, batch, chain.weights, rng))
+        for values in imputer._draws(batch, chain.weights, rng):
+            drawn = self._written(recipients, values)
             result = self.estimator._estimate(np.vstack([lines, drawn]), weight[:, None])[0]
             yield self.reader.of_tables(result)[0]
 

@@ -152,7 +152,8 @@ class SurveyBootstrap(DesignVariance):
     statistic_names_ : ndarray of str
         A name for each entry.
     degrees_of_freedom_ : int or ndarray
-        PSUs less strata; with ``by`` and the default statistic, one for each domain.
+        PSUs less strata; with ``by`` and the default statistic, one for each domain. An entry
+        that leaves out nonrespondents can have fewer: see ``summary``.
 
     Examples
     --------
@@ -289,7 +290,8 @@ class SurveyJackknife(DesignVariance):
     statistic_names_ : ndarray of str
         A name for each entry.
     degrees_of_freedom_ : int or ndarray
-        PSUs less strata; with ``by`` and the default statistic, one for each domain.
+        PSUs less strata; with ``by`` and the default statistic, one for each domain. An entry
+        that leaves out nonrespondents can have fewer: see ``summary``.
 
     Examples
     --------

@@ -38,7 +38,8 @@ class SurveyReplicates(ReplicateVariance):
     scale : float or array-like of shape (n_replicates,), optional
         The coefficients of the squared deviations, in place of ``method``.
     degrees_of_freedom : int, optional
-        The figure that the file's publisher gives. By default, the rank of the weights less one.
+        The figure that the file's publisher gives. By default, the rank of the weights less one,
+        which is too high if they were rounded or calibrated.
     interval : {"percentile", "normal", "logit", "korn_graubard"}, default="logit"
         The interval of proportions. Odds ratios use the log scale, and a custom statistic its
         own. All allow for the degrees of freedom. Percentiles need ``method="bootstrap"``.
@@ -80,7 +81,8 @@ class SurveyReplicates(ReplicateVariance):
     statistic_names_ : ndarray of str
         A name for each entry.
     degrees_of_freedom_ : int or ndarray
-        Those of the intervals; with ``by`` and the default statistic, one a domain.
+        Those of the intervals; with ``by`` and the default statistic, one a domain. An entry
+        that leaves out nonrespondents can have fewer: see ``summary``.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""With id_column, a row's draw depends on its id and the seed alone."""
+"""With id_column, a row's draw depends on its id, the items and the seed alone."""
 
 import json
 import os
@@ -37,15 +37,17 @@ def answers(completed):
     return [row[1:] for row in rows(completed)]
 
 
-def draws(kind, ids, seed=0):
-    return answers(kind(id_column=0, random_state=seed).fit_transform(build("list", survey(ids))))
+def draws(kind, ids, seed=0, named=False):
+    X = build("pandas" if named else "list", survey(ids))
+    return answers(kind(id_column="id" if named else 0, random_state=seed).fit_transform(X))
 
 
 @pytest.mark.parametrize("ids", IDS.values(), ids=IDS)
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_order_batches_and_containers_do_not_matter(kind, container, ids):
-    expected, order = draws(kind, ids), np.random.default_rng(0).permutation(N)
-    fitted = kind(id_column=0 if container in ("array", "list") else "id", random_state=0)
+    named = container not in ("array", "list")
+    expected, order = draws(kind, ids, named=named), np.random.default_rng(0).permutation(N)
+    fitted = kind(id_column="id" if named else 0, random_state=0)
     shuffled = fitted.fit_transform(build(container, survey(ids, order)))
     assert answers(shuffled) == [expected[at] for at in order]
     for batch in np.split(order, [1, 2, 9, 60]):
@@ -54,7 +56,7 @@ def test_order_batches_and_containers_do_not_matter(kind, container, ids):
 
 
 def test_the_type_of_an_id_column_does_not_matter(kind):
-    expected = draws(kind, IDS["integer"])
+    expected = draws(kind, IDS["integer"], named=True)
     for dtype in float, np.int16, "Int64", "category", object, str:
         X = pd.DataFrame(survey(IDS["integer"])).astype({"id": dtype})
         assert answers(kind(id_column="id", random_state=0).fit_transform(X)) == expected
@@ -81,6 +83,13 @@ def test_consecutive_ids_draw_independently(kind, spell):
     assert is_b.mean() == pytest.approx(0.75, abs=4 * np.sqrt(0.75 * 0.25 / n))
     for lag in 1, 2, 10, 100:
         assert abs(np.corrcoef(is_b[lag:], is_b[:-lag])[0, 1]) < 4 / np.sqrt(n)
+
+
+def test_imputers_of_other_items_draw_independently_under_one_seed(kind):
+    n = 2000
+    X = pd.DataFrame({"id": range(n + 2)} | {item: [0, 1] + [None] * n for item in "xy"})
+    x, y = (kind(id_column="id", random_state=0).fit_transform(X[["id", v]])[v] for v in "xy")
+    assert abs(x[2:].corr(y[2:])) < 4 / np.sqrt(n)
 
 
 @pytest.fixture(scope="module")

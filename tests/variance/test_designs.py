@@ -128,7 +128,7 @@ def test_a_jackknife_replicate_cannot_be_left_out():
     data.loc[(data.stratum > 1) | (data.psu > 1), "item_0"] = np.nan
     estimator = clone(SHARES).set_params(method="complete_case")
     with pytest.warns(VarianceWarning, match="1 of 21 replicates are undefined.*is NaN"):
-        fit = SurveyJackknife(estimator, **DESIGN).fit(data)
+        fit = SurveyJackknife(estimator, statistic=lambda table: table.joint_, **DESIGN).fit(data)
     assert np.isnan(fit.standard_error_).all()
 
 

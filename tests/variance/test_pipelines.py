@@ -1,6 +1,7 @@
 """Pipelines, models and custom statistics."""
 
 import numpy as np
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
@@ -11,7 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 
 from sklearn_jointimpute import (
     BalancedHotDeckImputer,
@@ -22,7 +23,13 @@ from sklearn_jointimpute import (
     SurveyReplicates,
 )
 from sklearn_jointimpute.datasets import make_survey
-from sklearn_jointimpute.exceptions import InputError, VarianceWarning, WeightWarning
+from sklearn_jointimpute.exceptions import (
+    FewCompleteCasesWarning,
+    InputError,
+    PoolWideningWarning,
+    VarianceWarning,
+    WeightWarning,
+)
 
 DESIGN = {"strata": "stratum", "psu": "psu", "random_state": 0}
 ITEMS = ["item_0", "item_1"]
@@ -164,3 +171,60 @@ def test_what_cannot_be_replicated_is_refused(estimator, statistic, message, dat
 def test_y_must_match_the_rows(data):
     with pytest.raises(InputError, match="y has shape"):
         SurveyJackknife(logistic(), statistic=slope).fit(data, [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("convert", "change", "problem"),
+    [
+        (None, lambda X: X[X.group > 0], "turned 1,000 rows into"),
+        (None, lambda X: X.sort_values("group").drop(columns=["stratum", "psu"]), "order"),
+        (None, lambda X: X.sort_values("group", ignore_index=True), "order"),
+        (pl.from_pandas, lambda X: X.sort("group"), "order"),
+    ],
+)
+def test_a_step_must_keep_the_rows_in_line_with_the_design(data, convert, change, problem):
+    data = data.astype({"stratum": str, "psu": str}).assign(weight=1.0)
+    pipeline = make_pipeline(FunctionTransformer(change), IMPUTER)
+    with pytest.raises(InputError, match=f"FunctionTransformer.*{problem}"):
+        SurveyJackknife(pipeline, **DESIGN).fit(convert(data) if convert else data)
+
+
+def test_a_step_may_recode_the_design_columns(data):
+    recode = FunctionTransformer(lambda X: X.assign(stratum=-X.stratum, psu=X.psu.astype(str)))
+    fit = SurveyJackknife(make_pipeline(recode, SHARES), **DESIGN).fit(data.dropna())
+    plain = SurveyJackknife(SHARES, **DESIGN).fit(data.dropna())
+    assert_allclose(fit.standard_error_, plain.standard_error_)
+
+
+def test_an_imputer_of_other_items_leaves_an_adjusted_estimator_its_nonresponse_variance(data):
+    adjusted = ProportionEstimator("item_0", method="adjusted_complete_case", **COMMON)
+    pipeline = make_pipeline(JointHotDeckImputer("item_1", **COMMON), adjusted)
+    alone, after = (
+        SurveyJackknife(estimator, population_size=len(data), random_state=0).fit(data)
+        for estimator in (adjusted, pipeline)
+    )
+    # In a census, it is the variance of the respondents' shares in each class.
+    rows = data.assign(first=data.item_0 == 0, answered=data.item_0.notna(), square=data.weight**2)
+    by_class = rows.groupby("group")
+    rate = by_class.answered.mean()
+    share = by_class["first"].sum() / by_class.answered.sum()
+    variance = (by_class.square.sum() * share * (1 - share) * (1 / rate - 1)).sum()
+    assert alone.standard_error_[0] == pytest.approx(variance**0.5 / data.weight.sum(), rel=0.2)
+    assert_allclose(after.standard_error_, alone.standard_error_, rtol=0.1)
+    assert_allclose(after.naive_standard_error_, after.standard_error_, rtol=1e-6)
+
+
+def test_a_balanced_imputer_that_draws_independently_gets_that_variance():
+    survey = make_survey(1500, n_categories=[3] * 9, missing_rate=0.02, random_state=0)
+    data = survey.data
+    data.loc[::2, "item_0"], data.loc[1::2, "item_1"] = np.nan, np.nan
+    errors = []
+    for kind in (BalancedHotDeckImputer, JointHotDeckImputer):
+        last = ProportionEstimator("item_0", weight_column="weight")
+        pipeline = make_pipeline(kind(survey.item_names, **COMMON), last)
+        with pytest.warns((FewCompleteCasesWarning, PoolWideningWarning)):
+            errors.append(
+                SurveyJackknife(pipeline, n_draws=400, **DESIGN).fit(data).standard_error_
+            )
+    # The draw is a fifth of the variance, and 400 draws measure it to 7%.
+    assert_allclose(errors[0] ** 2, errors[1] ** 2, rtol=0.06)
