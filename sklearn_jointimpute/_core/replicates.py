@@ -14,7 +14,7 @@ from scipy import sparse
 from sklearn_jointimpute._core.arrays import chunks, group_rows, ratio
 from sklearn_jointimpute._typing import Array
 
-_ROUNDING = 0.02  # of the heaviest weight; real replicates move it ten times as far, or more
+_LEAST_APART = 0.05  # of the factors' variation; rounding and calibration alone give less
 
 
 class Design(NamedTuple):
@@ -210,32 +210,29 @@ class Supplied(Scheme):
         return block
 
     def multipliers(self, weights: Array) -> Array:
-        return np.where(weights == self.weights, 1.0, ratio(weights, self.weights))
+        return ratio(weights, self.weights)
 
     def _factors(self) -> Array:
         return np.stack(self.columns, axis=1).astype(np.float64, copy=False)
 
     def degrees_of_freedom(self, domain: Array, n_domains: int) -> Array:
         """Take the rank of the weights, less one: the PSUs less the strata that they came from."""
-        columns, ranks = [self.weights, *self.columns], []
+        columns, df = [self.weights, *self.columns], np.zeros(n_domains, dtype=np.int64)
         for index in range(n_domains):
             rows = np.flatnonzero(domain == index)
-            if not len(rows) or self._move_together(rows):
-                ranks.append(1)
-                continue
+            # The weighted sums of products of the factors, with 1 as the first of them.
             products = np.zeros((len(columns), len(columns)))
             for chunk in np.array_split(rows, 1 + len(rows) * len(columns) // 2**21):
                 block = np.array([column[chunk] for column in columns], dtype=np.float64)
-                block = ratio(block, self.weights[chunk])
+                block /= np.sqrt(self.weights[chunk])
                 products += block @ block.T
-            ranks.append(int(np.linalg.matrix_rank(products, hermitian=True, rtol=1e-10)))
-        return np.asarray(np.array(ranks) - 1)
+            if len(rows) and _move_apart(products / products[0, 0]):
+                df[index] = np.linalg.matrix_rank(products, hermitian=True, rtol=1e-10) - 1
+        return df
 
-    def _move_together(self, rows: Array) -> bool:
-        """Tell whether rows share their factors but for rounding, as those of one PSU do."""
-        weights = self.weights[rows]
-        top = weights.argmax()
-        return all(
-            np.abs(own - own[top] / weights[top] * weights).max() < _ROUNDING * weights[top]
-            for own in (column[rows] for column in self.columns)
-        )
+
+def _move_apart(moments: Array) -> bool:
+    """Tell whether rows differ in how their factors vary, which those of one PSU hardly do."""
+    means, squares = moments[0, 1:], moments[1:, 1:]
+    total = squares.diagonal().mean() - squares.mean()
+    return bool(total - means.var() > _LEAST_APART * total)

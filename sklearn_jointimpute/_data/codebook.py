@@ -115,7 +115,8 @@ def merge_codebooks(first: Codebook, second: Codebook) -> Codebook:
         known = locate(rest.labels, lead.labels)
         unseen = [label for label, code in zip(rest.labels, known, strict=True) if code < 0]
         labels = lead.labels + unseen
-        if not lead.declared:
+        # Sorted categories are those of astype("category"), which each chunk did on its own.
+        if not lead.declared or all(v.labels == sort_labels(v.labels) for v in (old, new)):
             labels = sort_labels(labels)
         elif rest.declared and len(rest.labels) == len(labels) and unseen:
             labels = rest.labels

@@ -68,7 +68,7 @@ def digest_bystanders(table: Table, skipped: Collection[int], weights: Array) ->
     rows = np.unique(np.linspace(0, table.n_rows - 1, _SAMPLED_ROWS).astype(np.intp))
     texts = [f"{weight:.4g}" for weight in weights[rows]]
     for row in table.cells(rows):
-        texts += [_text(value) for at, value in enumerate(row) if at not in skipped]
+        texts += ["*" if at in skipped else _text(value) for at, value in enumerate(row)]
     return int.from_bytes(hashlib.blake2b(repr(texts).encode(), digest_size=8).digest())
 
 

@@ -15,6 +15,7 @@ from sklearn_jointimpute._core.draws import draw_independently, scramble
 from sklearn_jointimpute._core.ladder import Donors, Widening, find_pools
 from sklearn_jointimpute._core.pools import Pools, completions
 from sklearn_jointimpute._data.codebook import encode
+from sklearn_jointimpute._data.forbidden import encode_rules
 from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, hash_ids, read_ids
 from sklearn_jointimpute._data.label_checks import check_new_labels
 from sklearn_jointimpute._data.labels import objects
@@ -168,6 +169,9 @@ class HotDeckImputer(TransformerMixin, DonorModel):
         codebook, codes = encode(table, self._codebook)
         check_new_labels(codebook, self._codebook)
         forbidden = self._option("forbidden")
+        if not self._final:  # partial_fit left these for when all the chunks are in
+            encode_rules(forbidden, codebook, check_labels=True)
+            notices.check_complete_cases(self._donors(codebook), int(self._profiles.donors.sum()))
         if forbidden is not None and digest_codes(codes) != self._digest:
             notices.check_observed(forbidden, self._donors(codebook).rules, codes, 1)
         return Batch.of(table, codebook, codes), weights
@@ -205,12 +209,7 @@ class HotDeckImputer(TransformerMixin, DonorModel):
         if not len(batch.rows):
             return batch.groups[:, batch.n_classes :]
         rng = self._generator(batch, weights, seed)
-        keys = None
-        if ids is not None:
-            # With the items, or two imputers that share a seed would draw alike for each row.
-            entropy = [self._seed, *sorted(hash_ids(objects(self.items_)).tolist())]
-            salt = np.random.SeedSequence(entropy).generate_state(1, np.uint64)
-            keys = scramble(hash_ids(ids) ^ salt)
+        keys = None if ids is None else scramble(hash_ids(ids) ^ self._salt())
         donors = self._donors(batch.codebook)
         if rejection.applies(donors):
             return self._draw_by_rejection(
@@ -221,8 +220,17 @@ class HotDeckImputer(TransformerMixin, DonorModel):
             return draw_independently(pools, batch.group, keys)
         return self._draw(pools, batch, weights, rng)
 
+    def _salt(self) -> Array:
+        """Key ids on the seed and the items, or imputers that share a seed would draw alike."""
+        is_fixed = isinstance(self.random_state, int | np.integer)
+        entropy = [draw_seed(self.random_state) if is_fixed else self._seed]
+        entropy += sorted(hash_ids(objects(self.items_)).tolist())
+        if not hasattr(self, "feature_names_in_"):  # positions do not tell items apart
+            entropy.append(self._fingerprint)
+        return np.random.SeedSequence(entropy).generate_state(1, np.uint64)
+
     def _generator(self, batch: Batch, weights: Array, seed: list[int]) -> np.random.Generator:
-        """Start a stream of random numbers that no other batch shares."""
+        """Start a stream of random numbers that no other batch or imputer shares."""
         entropy = [digest := digest_codes(batch.codes), *seed]
         if digest != self._digest:
             # The codes of new labels are the same in every batch, so they tell none apart.
@@ -233,7 +241,7 @@ class HotDeckImputer(TransformerMixin, DonorModel):
                 if len(new.labels) == len(old.labels) or codes.max() < len(old.labels)
             ]
             unit = self._profiles.weight.sum() / self._profiles.rows.sum() or 1.0
-            entropy.append(digest_bystanders(batch.table, read, weights / unit))
+            entropy += [digest_bystanders(batch.table, read, weights / unit), self._fingerprint]
         return np.random.default_rng(entropy)
 
     def _draw(self, pools: Pools, batch: Batch, weights: Array, rng: np.random.Generator) -> Array:

@@ -246,6 +246,8 @@ class DonorModel(SurveyEstimator):
         solution = self._maximise(donors)
         if not solution.converged:
             self._warn_not_converged()
+        complete = donors.complete()
+        fingerprint = digest_codes(np.column_stack([profiles.codes[complete], count[complete]]))
         # Ids keep their draws from chunk to chunk, also without an integer seed.
         seed: int = draw_seed(self.random_state) if table is not None else self._seed
 
@@ -257,7 +259,10 @@ class DonorModel(SurveyEstimator):
         self._profiles: Profiles = profiles
         self._seed: int = seed
         self._weighted_apart: bool = weighted_apart
-        self._association, self._donor_weight, self._digest = related, solution.weight, None
+        self._association, self._digest, self._final = related, None, final
+        # Records that break a rule keep their weight, in case the rule is lifted without a fit.
+        self._donor_weight = np.where(donors.n_donors > 0, solution.weight, weight)
+        self._fingerprint = fingerprint
         self.items_ = [variable.name for variable in codebook[n_classes:]]
         self.categories_ = [label_array(variable.labels) for variable in codebook[n_classes:]]
         self.n_iter_ = solution.n_iter
@@ -276,10 +281,10 @@ class DonorModel(SurveyEstimator):
 
     def _donors(self, codebook: Codebook) -> Donors:
         """Give the fitted donors, under rules that also know a batch's new labels."""
-        count = self._profiles.donors[:, None]
-        return self._build_donors(
-            codebook, self._profiles, self._association, self._donor_weight, count
-        )
+        profiles, is_em = self._profiles, self._option("probabilities") == "em"
+        weight = self._donor_weight if is_em else profiles.weight[:, None]
+        count = profiles.donors[:, None]
+        return self._build_donors(codebook, profiles, self._association, weight, count)
 
     def _build_donors(
         self, codebook: Codebook, profiles: Profiles, related: Array, weight: Array, count: Array

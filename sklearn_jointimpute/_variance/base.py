@@ -67,8 +67,8 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
             The whole sample, with its gaps. For a subpopulation, keep all the rows and use
             ``ProportionEstimator(by=...)``: dropping rows can drop PSUs.
         y : array-like or column, optional
-            The outcome, for a pipeline that ends in a model. A column is read after the
-            imputers have run, so it may be one of the items.
+            The outcome, for a pipeline that ends in a model. A column is read from the last
+            step that returns it, so it may be one of the items.
         sample_weight : array-like of shape (n_rows,), optional
             The weights, unless the steps name them in ``weight_column``.
 

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from narwhals.dependencies import is_into_dataframe
 from sklearn.base import clone
-from sklearn.impute import KNNImputer, SimpleImputer
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_jointimpute._base import SurveyEstimator
-from sklearn_jointimpute._data.alignment import check_rows_kept
 from sklearn_jointimpute._data.columns import find_column, find_columns
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.table import Table
@@ -20,6 +19,7 @@ from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._options import draw_seed
 from sklearn_jointimpute._proportions import ProportionEstimator
 from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute._variance.alignment import check_row_by_row, check_rows_kept
 from sklearn_jointimpute._variance.statistic import Reader, Statistic
 from sklearn_jointimpute.exceptions import InputError, VarianceWarning, WeightWarning
 
@@ -45,7 +45,7 @@ class Chain:
     reader : reads the statistic off it.
     weights, weight_column : the weights of the last step, and the column that they came from.
     sample_weight : the weights as the user gave them, if not in a column.
-    target : the column that holds ``y`` once the imputers have run, if ``y`` names one.
+    target : the column that holds ``y``, if ``y`` names one.
     y : the outcome in the completed file.
     """
 
@@ -77,7 +77,7 @@ class Chain:
         self.weight_column, self.sample_weight = None, sample_weight
         self._weighed: list[tuple[Any, Array]] = []
         if self.target is not None:
-            self.y = self.read_target(table)
+            self.y = self._read_target(table)
 
         data = table.native
         for index, member in enumerate(members):
@@ -101,8 +101,11 @@ class Chain:
             member.fit(data, sample_weight=sample_weight)
         else:
             member.fit(data, self.y, sample_weight=self.frequencies(self.weights))
-        self.reader = Reader(statistic, member)
+        self.reader = Reader.of_fitted(statistic, member)
         self._check_weights_agree()
+        for step in self.steps:
+            if step.weights is None:
+                check_row_by_row(step.estimator, step.data)
 
     @property
     def proportions(self) -> ProportionEstimator | None:
@@ -114,8 +117,16 @@ class Chain:
         """Tell whether the last step makes up for nonresponse itself, within classes."""
         return self.proportions is not None and self.proportions.method.startswith("adjusted")
 
-    def read_target(self, table: Table) -> Array:
-        """Read the column that ``y`` names."""
+    def outcome(self, step: Any, output: Any, y: Array | None) -> Array | None:
+        """Read the column that ``y`` names from a step's output, unless the step dropped it."""
+        if self.target is None:
+            return y
+        named = isinstance(self.target, str) and is_into_dataframe(output)
+        if isinstance(step, SurveyEstimator) or (named and self.target in as_table(output).names):
+            return self._read_target(as_table(output))
+        return y
+
+    def _read_target(self, table: Table) -> Array:
         return table.values(find_columns(table, self.target, "y")[0])
 
     def frequencies(self, weights: Array) -> Array:
@@ -127,10 +138,10 @@ class Chain:
         if self.steps or isinstance(member, HotDeckImputer):
             self.steps.append(Step(member, data, weights))
         if weights is None:
-            return member.fit_transform(data, self.y)
-        data = member.fit_transform(data, sample_weight=self.sample_weight)
-        if self.target is not None:
-            self.y = self.read_target(as_table(data))
+            data = member.fit_transform(data, self.y)
+        else:
+            data = member.fit_transform(data, sample_weight=self.sample_weight)
+        self.y = self.outcome(member, data, self.y)
         return data
 
     def _weigh(self, member: Any, data: Any) -> Array | None:
@@ -173,9 +184,7 @@ def _check_members(members: list[Any], statistic: Statistic | None) -> None:
                 "best_estimator_."
             )
         own = isinstance(member, SurveyEstimator)
-        if not own and any(
-            isinstance(part, SimpleImputer | KNNImputer) for part in [member, *nested]
-        ):
+        if not own and any(type(part).__name__.endswith("Imputer") for part in [member, *nested]):
             warn(
                 f"The values that {type(member).__name__} imputes count as observed in the "
                 "standard errors. Only this package's imputers are accounted for.",

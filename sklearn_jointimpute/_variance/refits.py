@@ -18,7 +18,7 @@ from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain, Step
 from sklearn_jointimpute._variance.expectation import Replicates, expect
 from sklearn_jointimpute._variance.statistic import stacked
-from sklearn_jointimpute.exceptions import JointImputeWarning
+from sklearn_jointimpute.exceptions import InputError, JointImputeWarning
 
 
 class RefitPath:
@@ -61,9 +61,9 @@ class RefitPath:
                     with warnings.catch_warnings():
                         warnings.simplefilter("ignore", JointImputeWarning)  # given once already
                         data = again.fit_transform(data, sample_weight=apart)
-                    y = y if chain.target is None else chain.read_target(as_table(data))
                 else:
                     data = estimator.transform(data)
+                y = chain.outcome(estimator, data, y)
             yield self._finish(data, y, chain.weights)
 
     def exact_covariance(self) -> Array | None:
@@ -83,6 +83,7 @@ class RefitPath:
         for step, following in zip(chain.steps, [*chain.steps[1:], chain.last], strict=True):
             if not isinstance(step.estimator, HotDeckImputer):
                 data = step.estimator.transform(data)
+                y = chain.outcome(step.estimator, data, y)
                 continue
             table, weights = as_table(data), weigh(step.weights)
             codebook, codes = encode(table, step.estimator._codebook)
@@ -100,7 +101,7 @@ class RefitPath:
             source, fraction = source[rows.source], fraction[rows.source] * rows.fraction[:, 0]
             converged &= rows.converged
             if y is not None:
-                y = y[rows.source] if chain.target is None else chain.read_target(as_table(data))
+                y = chain.outcome(step.estimator, data, y[rows.source])
         return self._finish(data, y, weigh(chain.weights)), converged
 
     def _finish(self, data: Any, y: Array | None, weights: Array) -> Array:
@@ -110,7 +111,14 @@ class RefitPath:
             return chain.reader.of(
                 clone(last).fit(data, y, sample_weight=chain.frequencies(weights))
             )
-        codes = encode(as_table(data), last._codebook)[1]
+        codebook, codes = encode(as_table(data), last._codebook)
+        for found, fitted in zip(codebook, last._codebook, strict=True):
+            if found.is_item and len(found.labels) > len(fitted.labels):
+                raise InputError(
+                    f"Another imputation gives item {found.name!r} the label {found.labels[-1]!r}, "
+                    "which the completed file lacks. Give the item a categorical dtype that "
+                    "declares all its labels."
+                )
         return np.asarray(chain.reader.of_tables(last._estimate(codes, weights[:, None])[0])[0])
 
 

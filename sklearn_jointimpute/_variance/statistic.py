@@ -8,6 +8,7 @@ import numpy as np
 
 from sklearn_jointimpute._core.proportions import Proportions
 from sklearn_jointimpute._data.labels import objects
+from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 
@@ -19,6 +20,11 @@ class Reader(NamedTuple):
 
     statistic: Statistic | None
     last: Any
+    keys: list[str]  # of the dict or Series that it gives in the full sample
+
+    @classmethod
+    def of_fitted(cls, statistic: Statistic | None, last: Any) -> "Reader":
+        return cls(statistic, last, [] if statistic is None else _keys(statistic(last)))
 
     def of(self, fitted: Any) -> Array:
         """Give the statistic of a fitted last step."""
@@ -29,9 +35,19 @@ class Reader(NamedTuple):
             values = list(result.values()) if isinstance(result, Mapping) else result
             if values is None or not np.size(values):
                 raise TypeError("it returned nothing")
-            return np.array(values, dtype=np.float64).ravel()
+            numbers = np.array(values, dtype=np.float64).ravel()
         except (TypeError, ValueError) as error:
             raise InputError(f"statistic must return an array of numbers: {error}") from error
+        keys = _keys(result)
+        if keys == self.keys or len(keys) != len(self.keys):
+            return numbers
+        position = {key: at for at, key in enumerate(keys)}
+        if len(position) != len(numbers) or position.keys() != set(self.keys):
+            raise InputError(
+                f"statistic named its entries {listing(self.keys)} in the full sample, and "
+                f"{listing(keys)} in a replicate. It must keep its names."
+            )
+        return numbers[[position[key] for key in self.keys]]
 
     def of_tables(self, result: Proportions) -> Array:
         """Give the statistic of proportions, one row for each set of weights."""
@@ -48,11 +64,9 @@ class Reader(NamedTuple):
     def names(self) -> Array:
         """Name the entries: by their cells, by the keys of a dict or Series, or by position."""
         if self.statistic is not None:
-            result, count = self.statistic(self.last), len(self.of(self.last))
-            keys = list(result.keys()) if hasattr(result, "keys") else []
-            return objects(
-                map(str, keys) if len(keys) == count else map("statistic_{}".format, range(count))
-            )
+            count = len(self.of(self.last))
+            by_position = map("statistic_{}".format, range(count))
+            return objects(self.keys if len(self.keys) == count else by_position)
         codebook, codes, kinds = self.last._lines()
         names = []
         for row, kind in zip(codes.tolist(), kinds, strict=True):
@@ -64,6 +78,10 @@ class Reader(NamedTuple):
             inside = " | ".join(", ".join(part) for part in parts.values() if part)
             names.append(f"{'OR' if kind == 'odds_ratio' else 'P'}({inside})")
         return objects(names)
+
+
+def _keys(result: Any) -> list[str]:
+    return list(map(str, result.keys())) if hasattr(result, "keys") else []
 
 
 def stacked(rows: list[Array]) -> Array:

@@ -29,7 +29,8 @@ class SurveyReplicates(ReplicateVariance):
         ``Pipeline``, which may end in any estimator that takes ``sample_weight``. Its imputers
         and its last step are fitted again in each replicate; other steps are fitted once.
     replicate_weights : list of columns, or table of shape (n_rows, n_replicates)
-        Full weights, not factors, one column a replicate. None may be negative.
+        Full weights, not factors, one column a replicate. None may be negative. A row whose
+        full-sample weight is 0 counts in no replicate.
     method : {"brr", "fay", "jk1", "jk2", "sdr", "bootstrap"}, optional
         How they were made, which sets the scale: 1/R, 1/(R (1 - fay)²), (R - 1)/R, 1, 4/R and
         1/(R - 1). Only the bootstrap is centred on the mean of the replicates.
@@ -207,7 +208,8 @@ def _read_replicates(table: Table, replicates: Any) -> tuple[list[Array], list[A
 
 def _check_totals(columns: list[Array], weights: Array) -> None:
     """Refuse replicates that are not on the scale of the full-sample weights."""
-    total = float(np.median([column.sum(dtype=np.float64) for column in columns]))
+    used = weights > 0
+    total = float(np.median([column.sum(dtype=np.float64, where=used) for column in columns]))
     if not 0.5 <= total / weights.sum() <= 2:
         raise DesignError(
             f"The replicate weights add up to about {total:.4g}, and the full-sample weights to "

@@ -85,6 +85,23 @@ def test_consecutive_ids_draw_independently(kind, spell):
         assert abs(np.corrcoef(is_b[lag:], is_b[:-lag])[0, 1]) < 4 / np.sqrt(n)
 
 
+@pytest.mark.parametrize("id_column", [None, 0])
+def test_imputers_of_other_slices_of_an_array_draw_independently(kind, id_column):
+    n, rng = 2000, np.random.default_rng(0)
+    new, fills = np.column_stack([np.arange(n), np.full(n, np.nan)]), []
+    for _ in range(2):
+        seen = np.column_stack([np.arange(n), rng.integers(2, size=n)])
+        imputer = kind(1, id_column=id_column, random_state=0).fit(seen)
+        fills.append(imputer.transform(new)[:, 1])
+    assert abs(np.corrcoef(fills)[0, 1]) < 4 / np.sqrt(n)
+
+
+def test_a_new_seed_needs_no_new_fit(kind):
+    X = pd.DataFrame(survey(IDS["integer"]))
+    fitted = kind(id_column="id", random_state=0).fit(X).set_params(random_state=1)
+    assert answers(fitted.transform(X)) == draws(kind, IDS["integer"], seed=1, named=True)
+
+
 def test_imputers_of_other_items_draw_independently_under_one_seed(kind):
     n = 2000
     X = pd.DataFrame({"id": range(n + 2)} | {item: [0, 1] + [None] * n for item in "xy"})

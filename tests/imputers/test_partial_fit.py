@@ -9,6 +9,8 @@ from sklearn_jointimpute import BalancedHotDeckImputer, JointHotDeckImputer, Ran
 from sklearn_jointimpute.datasets import make_survey
 from sklearn_jointimpute.exceptions import (
     ConvergenceWarning,
+    FewCompleteCasesWarning,
+    ForbiddenWarning,
     InputError,
     NoDonorError,
     WeightWarning,
@@ -88,6 +90,7 @@ def test_a_late_failure_changes_nothing(data):
 
 @pytest.mark.parametrize("imputer_class", [RandomHotDeckImputer, BalancedHotDeckImputer])
 @pytest.mark.parametrize("n_items", [1, 2, 10])
+@pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.FewCompleteCasesWarning")
 def test_an_item_still_unanswered_is_refused_at_transform(imputer_class, n_items):
     rows = [[None] + [1] * (n_items - 1)]
     imputer = imputer_class().partial_fit(rows)
@@ -101,3 +104,17 @@ def test_weights_with_only_some_chunks_warn():
     with pytest.warns(WeightWarning, match="Only some chunks"):
         imputer.partial_fit([["b"]])
     assert imputer.cell_probabilities()["probability"].tolist() == [0.75, 0.25]
+
+
+def test_the_checks_that_wait_for_all_chunks_are_made_by_transform():
+    X = pd.DataFrame([["no", "yes", 0], ["no", "skip", 0]] + [["no", None, 0]] * 30)
+    imputer = JointHotDeckImputer(forbidden={0: "No", 1: "yes"}).partial_fit(X)
+    with pytest.warns(FewCompleteCasesWarning), pytest.warns(ForbiddenWarning, match="'No'"):
+        imputer.transform(X)
+
+
+def test_chunks_that_each_became_categorical_give_sorted_categories():
+    imputer = JointHotDeckImputer()
+    for labels in ("mz", "bm"):
+        imputer.partial_fit(pd.DataFrame({"item": list(labels)}, dtype="category"))
+    assert imputer.categories_[0].tolist() == ["b", "m", "z"]

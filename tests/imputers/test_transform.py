@@ -8,6 +8,7 @@ from sklearn_jointimpute import BalancedHotDeckImputer, JointHotDeckImputer, Ran
 from sklearn_jointimpute._core import rejection
 from sklearn_jointimpute.exceptions import (
     FewCompleteCasesWarning,
+    ForbiddenWarning,
     InputError,
     NoDonorError,
     PoolWideningWarning,
@@ -115,3 +116,12 @@ def test_joint_imputer_without_complete_cases_draws_from_those_who_answered_the_
 def test_wrong_options_are_named(imputer_class, option, value):
     with pytest.raises(InputError, match=option):
         imputer_class("x", **{option: value}).fit(DATA)
+
+
+@pytest.mark.parametrize("probabilities", ["complete_case", "em"])
+def test_a_rule_that_is_lifted_after_fit_gives_its_donors_back(probabilities):
+    X = [["a", "x"], ["b", "y"], ["c", "z"], [None, "y"], ["a", None]]
+    imputer = JointHotDeckImputer(probabilities=probabilities, forbidden={0: "b", 1: "y"})
+    with pytest.warns(ForbiddenWarning):
+        imputer.fit(X)
+    assert imputer.set_params(forbidden=None).transform(X) == [*X[:3], X[1], X[0]]

@@ -125,10 +125,12 @@ def test_replicates_that_empty_a_domain_are_reported():
 
 def test_a_jackknife_replicate_cannot_be_left_out():
     data = sample()
-    data.loc[(data.stratum > 1) | (data.psu > 1), "item_0"] = np.nan
-    estimator = clone(SHARES).set_params(method="complete_case")
+    data.loc[(data.stratum > 1) | (data.psu > 1), "item_0"] = 2
+    fit = SurveyJackknife(
+        SHARES, statistic=lambda table: table.joint_[:1] / table.joint_[1], **DESIGN
+    )
     with pytest.warns(VarianceWarning, match="1 of 21 replicates are undefined.*is NaN"):
-        fit = SurveyJackknife(estimator, statistic=lambda table: table.joint_, **DESIGN).fit(data)
+        fit.fit(data)
     assert np.isnan(fit.standard_error_).all()
 
 

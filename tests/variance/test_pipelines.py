@@ -1,6 +1,7 @@
 """Pipelines, models and custom statistics."""
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
@@ -228,3 +229,54 @@ def test_a_balanced_imputer_that_draws_independently_gets_that_variance():
             )
     # The draw is a fifth of the variance, and 400 draws measure it to 7%.
     assert_allclose(errors[0] ** 2, errors[1] ** 2, rtol=0.06)
+
+
+def test_a_step_may_reset_the_index(data):
+    complete, reset = data.dropna().sample(frac=1, random_state=0), pd.DataFrame.reset_index
+    complete.index = np.arange(len(complete))[::-1]
+    fit = SurveyJackknife(make_pipeline(FunctionTransformer(reset), SHARES), **DESIGN).fit(complete)
+    plain = SurveyJackknife(SHARES, **DESIGN).fit(complete)
+    assert_allclose(fit.standard_error_, plain.standard_error_)
+
+
+def test_a_step_that_looks_across_rows_belongs_before_the_imputer(data):
+    count = FunctionTransformer(lambda X: X.assign(size=X.groupby("psu").psu.transform("size")))
+    SurveyJackknife(make_pipeline(count, IMPUTER, SHARES), **DESIGN).fit(data)
+    with pytest.warns(VarianceWarning, match="FunctionTransformer.*depends on the other rows"):
+        SurveyJackknife(make_pipeline(IMPUTER, count, SHARES), n_draws=2, **DESIGN).fit(data)
+
+
+def test_a_step_may_recode_the_outcome(data):
+    flip = FunctionTransformer(lambda X: X.assign(item_1=1 - X.item_1))
+    imputer, *rest = (step for _, step in logistic().steps)
+    plain, flipped = (
+        SurveyJackknife(make_pipeline(imputer, *own, *rest), statistic=slope, n_draws=3, **DESIGN)
+        for own in ([], [flip])
+    )
+    plain.fit(data, "item_1"), flipped.fit(data, "item_1")
+    assert_allclose(flipped.estimate_, -plain.estimate_, rtol=1e-5)
+    assert_allclose(flipped.replicates_, -plain.replicates_, rtol=1e-5)
+    assert_allclose(flipped.standard_error_, plain.standard_error_, rtol=1e-4)
+
+
+def test_named_entries_are_matched_by_name(data):
+    def shares(table):
+        return pd.Series(table.joint_[:, 0], index=table.domains_)
+
+    domains = ProportionEstimator("item_0", method="complete_case", by="stratum")
+    plain, ranked = (
+        SurveyBootstrap(domains, statistic=statistic, n_replicates=30, random_state=0).fit(data)
+        for statistic in (shares, lambda table: shares(table).sort_values())
+    )
+    assert_allclose(ranked.replicates_, plain.replicates_[:, plain.estimate_.argsort()])
+    best = clone(plain).set_params(statistic=lambda table: shares(table).nlargest(1))
+    with pytest.raises(InputError, match="must keep its names"):
+        best.fit(data)
+
+
+def test_a_derived_label_that_the_completed_file_lacks_is_refused():
+    data = pd.DataFrame({"vote": ["no"] * 500 + ["yes", None], "asked": [True] * 501 + [False]})
+    derive = FunctionTransformer(lambda X: X.assign(late=(X.vote == "yes") & ~X.asked))
+    pipeline = make_pipeline(JointHotDeckImputer("vote"), derive, ProportionEstimator("late"))
+    with pytest.raises(InputError, match="'late' the label True"):
+        SurveyJackknife(pipeline, random_state=0).fit(data)

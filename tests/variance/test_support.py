@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import hadamard
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from sklearn_jointimpute import (
     JointHotDeckImputer,
@@ -42,7 +43,16 @@ def test_strata_without_respondents_give_no_degrees_of_freedom(data, method, exp
 
 
 @pytest.mark.parametrize(
-    "estimator", [JointHotDeckImputer(), ProportionEstimator(method="complete_case")]
+    "estimator",
+    [
+        JointHotDeckImputer(),
+        ProportionEstimator(method="complete_case"),
+        make_pipeline(
+            JointHotDeckImputer(),
+            FunctionTransformer(lambda X: X.assign(other=1, copy=X.vote)),
+            ProportionEstimator("copy"),
+        ),
+    ],
 )
 def test_only_respondents_bound_a_share_of_zero(estimator):
     answers = pd.Categorical(["no"] * 30 + [None] * 70, ["no", "yes"])
@@ -50,9 +60,19 @@ def test_only_respondents_bound_a_share_of_zero(estimator):
     assert_allclose(fit.confidence_interval_[1], [0, 1 - 0.025 ** (1 / 30)])
 
 
-def test_rounded_replicate_weights_give_a_domain_in_one_psu_no_standard_error(data):
+def fay(data):
     signs = hadamard(8)[data.stratum] * (2 * data[["psu"]].to_numpy() - 3)
-    weights = np.rint(data[["weight"]].to_numpy() * (1 + 0.5 * signs))
+    return pd.DataFrame(data[["weight"]].to_numpy() * (1 + 0.5 * signs))
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_adjusted_replicate_weights_give_a_domain_in_one_psu_no_standard_error(data, calibrated):
+    data = data.assign(weight=10 * data.weight / data.weight.mean())
+    weights = fay(data)
+    if calibrated:
+        totals = data.groupby("group").weight.transform("sum")
+        weights = (weights / weights.groupby(data.group).transform("sum")).mul(totals, axis=0)
+    weights = weights.round()
     shares = ProportionEstimator("item_0", by="alone", weight_column="weight")
     fit = SurveyReplicates(shares, replicate_weights=weights, method="fay", fay=0.5)
     with pytest.warns(VarianceWarning, match="no degrees of freedom"):
@@ -65,3 +85,23 @@ def test_a_custom_statistic_is_told_of_a_domain_in_one_psu(data):
     fit = SurveyJackknife(make_pipeline(shares), statistic=lambda table: table.joint_, **DESIGN)
     with pytest.warns(VarianceWarning, match=r"1 domain.*alone=True"):
         assert fit.fit(data).degrees_of_freedom_ == 7
+
+
+def test_a_custom_statistic_counts_only_psus_with_respondents(data):
+    data.loc[data.stratum > 3, "item_0"] = np.nan
+    shares = ProportionEstimator("item_0", method="complete_case", weight_column="weight")
+    fit = SurveyJackknife(shares, statistic=lambda table: table.joint_, **DESIGN).fit(data)
+    assert fit.degrees_of_freedom_ == 3
+
+
+def test_a_row_of_weight_zero_counts_in_no_supplied_replicate(data):
+    weights, kept = fay(data), data.group < 2
+    shares = ProportionEstimator("item_0", weight_column="weight")
+    zeroed, dropped = (
+        SurveyReplicates(shares, replicate_weights=own, method="fay", fay=0.5).fit(X)
+        for own, X in [
+            (weights, data.assign(weight=data.weight * kept)),
+            (weights[kept], data[kept]),
+        ]
+    )
+    assert_allclose(zeroed.standard_error_, dropped.standard_error_)

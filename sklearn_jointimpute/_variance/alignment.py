@@ -1,0 +1,89 @@
+"""Check that other libraries' transformers treat rows as the replicates need them to."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from narwhals.dependencies import is_into_dataframe
+from scipy import sparse
+
+from sklearn_jointimpute._data.containers import as_table, header_of
+from sklearn_jointimpute._data.table import Table
+from sklearn_jointimpute._messages import warn
+from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute.exceptions import InputError, VarianceWarning
+
+
+def check_rows_kept(table: Table, output: Any, columns: list[Any], step: str) -> None:
+    """Refuse an output with other rows, or whose index or named columns show another order."""
+    n_rows = _count(output)
+    if n_rows != table.n_rows:
+        raise InputError(
+            f"{step} turned {table.n_rows:,} rows into {n_rows:,}, which no longer fit the design. "
+            "Keep all the rows; for a subpopulation, use ProportionEstimator(by=...)."
+        )
+    if table.library is None or not is_into_dataframe(output):
+        return
+    result = header_of(output)
+    pairs = [
+        [side.values(side.names.index(name)) for side in (table, result)]
+        for name in columns
+        if isinstance(name, str) and name in table.names and name in result.names
+    ]
+    # An index that counts from 0 may have been reset, as by a merge.
+    if table.library == result.library == "pandas" and not _counts_up(output.index):
+        pairs.append([side.native.index.to_numpy() for side in (table, result)])
+    if any(_is_shuffled(*pair) for pair in pairs):
+        raise InputError(
+            f"{step} changed the order of the rows, which no longer fit the design. Sort the "
+            "file before fit, not inside the pipeline."
+        )
+
+
+def check_row_by_row(step: Any, data: Any) -> None:
+    """Warn about a fitted step whose output for a row changes when other rows are repeated."""
+    once = step.transform(data)
+    n_rows = _count(once)
+    rows = np.arange(n_rows).repeat(1 + np.arange(n_rows) % 3)
+    if not _agree(step.transform(_take(data, rows)), _take(once, rows)):
+        warn(
+            f"What {type(step).__name__} gives for a row depends on the other rows. Replicates "
+            "repeat a row for each of its completions, so the standard errors may be wrong. Move "
+            "the step before the first imputer.",
+            VarianceWarning,
+        )
+
+
+def _counts_up(index: Any) -> bool:
+    return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
+
+
+def _count(data: Any) -> int:
+    return int(data.shape[0]) if hasattr(data, "shape") else len(data)
+
+
+def _take(data: Any, rows: Array) -> Any:
+    return data.tocsr()[rows] if sparse.issparse(data) else as_table(data).take(rows).native
+
+
+def _agree(first: Any, second: Any) -> bool:
+    if sparse.issparse(first):
+        return first.shape == second.shape and bool(abs(first - second).max() <= 1e-6)
+    one, other = as_table(first), as_table(second)
+    return (one.n_rows, one.names) == (other.n_rows, other.names) and all(
+        _are_close(one.values(at), other.values(at)) for at in range(len(one.names))
+    )
+
+
+def _are_close(first: Array, second: Array) -> bool:
+    if first.dtype.kind in "biuf" and second.dtype.kind in "biuf":
+        return np.allclose(first, second, atol=1e-6, equal_nan=True)
+    return np.array_equal(first.astype(str), second.astype(str))
+
+
+def _is_shuffled(before: Array, after: Array) -> bool:
+    if before.dtype.kind in "iuf" and after.dtype.kind in "iuf":
+        same = np.array_equal(before, after, equal_nan=True)
+        return not same and np.array_equal(np.sort(before), np.sort(after), equal_nan=True)
+    old, new = before.tolist(), after.tolist()
+    return Counter(old) == Counter(new) and bool(old != new)
