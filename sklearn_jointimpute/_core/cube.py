@@ -44,7 +44,7 @@ def settle(shares: Shares, rng: np.random.Generator) -> Array:
     mass = shares.mass.copy()
     weight = np.bincount(row, mass)[row]
 
-    live = np.arange(len(row))
+    live = np.arange(len(row) if len(rows) > 1 else 0)  # a lone row has nobody to trade with
     if len(row) > _WALKED_SHARES:
         # Pairs leave the heaviest rows undecided. Some rows sit them out, to absorb those later.
         reserved = rng.random(len(rows)) * len(row) < _WALKED_SHARES
@@ -56,7 +56,7 @@ def settle(shares: Shares, rng: np.random.Generator) -> Array:
     if len(live):
         totals, size = table_constraints(shares.cells[live], shares.domains[live])
         mass[live] = _walk_kernel(row[live], mass[live], weight[live], totals, size, rng)
-    # Each row now has one share left, but for rounding.
+    # Any other row now has one share left, but for rounding.
     arcs = Arcs.of(row, mass / weight, len(rows))
     return arcs.pick(np.arange(len(rows)), rng.random(len(rows)))
 

@@ -35,7 +35,8 @@ def gather(pieces: list[Options]) -> Options:
     """Put options in order, adding up the probabilities of equal ones."""
     owner, values, probability = map(np.concatenate, zip(*pieces, strict=True))
     merged, examples = group_rows(owner, values)
-    return Options(owner[examples], values[examples], sum_rows(merged, len(examples), probability))
+    probability = sum_rows(merged, len(examples), probability)
+    return Options(owner[examples], values.take(examples, axis=0), probability)
 
 
 def check_fractional_rows(count: float) -> None:

@@ -1,5 +1,6 @@
 """Warnings about labels that are probably not what the user means."""
 
+import re
 import unicodedata
 from typing import Any
 
@@ -9,7 +10,7 @@ from sklearn_jointimpute.exceptions import LabelWarning
 
 _MANY_FRACTIONS = 20
 _MANY_LABELS = 50
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\0"))
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\0]")
 
 
 def check_labels(codebook: Codebook, n_rows: int) -> None:
@@ -45,7 +46,7 @@ def _folded(label: Any) -> Any:
         label = label.decode("utf-8", "replace")
     if isinstance(label, int) or (isinstance(label, float) and label.is_integer()):
         return label
-    text = unicodedata.normalize("NFKC", str(label)).casefold().translate(_INVISIBLE)
+    text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", str(label)).casefold())
     text = " ".join(text.split())
     # Codes such as "1.1" and "1.10", or "01" and "1", often differ on purpose.
     whole = text.removesuffix(".0")
