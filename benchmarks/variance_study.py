@@ -121,8 +121,8 @@ def span(values):
 
 def main():
     parser = make_parser(__doc__)
-    parser.add_argument("--points", type=int, default=20_000, help="samples for the true variance")
-    parser.add_argument("--intervals", type=int, default=4_000, help="samples for the intervals")
+    parser.add_argument("--points", type=int, default=10_000, help="samples for the true variance")
+    parser.add_argument("--intervals", type=int, default=2_000, help="samples for the intervals")
     parser.add_argument("--design", choices=list(POPULATIONS), help="run one design only")
     parser.add_argument("--imputer", choices=list(IMPUTERS), help="run one imputer only")
     options = parser.parse_args()
