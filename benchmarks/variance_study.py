@@ -46,7 +46,6 @@ def clustered(**sizes):
 
 POPULATIONS = {
     "simple, 5%": simple_random(1000, paper.CLASS_SIZE),
-    "simple, 10%": simple_random(2000, paper.CLASS_SIZE),
     "simple, 50%": simple_random(1500, 600),
     "clustered, 5%": clustered(n_rows=2000, n_strata=25, n_psus=2, sampling_fraction=0.05),
     "clustered, 50%": clustered(n_rows=2000, n_strata=10, n_psus=10, sampling_fraction=0.5),
