@@ -115,7 +115,7 @@ class Chain:
     @property
     def adjusts(self) -> bool:
         """Tell whether the last step makes up for nonresponse itself, within classes."""
-        return self.proportions is not None and self.proportions.method.startswith("adjusted")
+        return self.proportions is not None and self.proportions._layout().adjusted
 
     def outcome(self, step: Any, output: Any, y: Array | None) -> Array | None:
         """Read the column that ``y`` names from a step's output, unless the step dropped it."""
