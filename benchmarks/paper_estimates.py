@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import paper_population as paper
 from benchmarks.common import make_parser, show, simulate
 from sklearn_jointimpute import (
     BalancedHotDeckImputer,
@@ -15,6 +14,7 @@ from sklearn_jointimpute import (
     ProportionEstimator,
     RandomHotDeckImputer,
 )
+from tests.simulations import paper_population as paper
 
 N_ROWS = 2000
 METHODS = {

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import paper_population as paper
 from benchmarks.common import make_parser, show, simulate, variance_bias
 from sklearn_jointimpute import BalancedHotDeckImputer, ProportionEstimator, SurveyBootstrap
+from tests.simulations import paper_population as paper
 
 N_ROWS = 1000
 PROBABILITIES = ["complete_case", "em"]

@@ -6,9 +6,10 @@ import numpy as np
 from sklearn.pipeline import make_pipeline
 
 from benchmarks.common import make_parser, show, simulate, variance_bias
-from benchmarks.variance_study import SHARES, shares, span
+from benchmarks.variance_study import span
 from sklearn_jointimpute import JointHotDeckImputer, ProportionEstimator, SurveyJackknife
 from sklearn_jointimpute.datasets import make_survey
+from tests.simulations.variance import SHARES, shares
 
 SETTINGS = {
     "complete_case": {},

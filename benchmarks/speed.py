@@ -19,7 +19,6 @@ import pyarrow.parquet as pq
 import svy
 from sklearn.impute import SimpleImputer
 
-from benchmarks import paper_population as paper
 from benchmarks.common import make_parser, show
 from sklearn_jointimpute import (
     BalancedHotDeckImputer,
@@ -29,6 +28,7 @@ from sklearn_jointimpute import (
     SurveyBootstrap,
 )
 from sklearn_jointimpute.exceptions import JointImputeWarning
+from tests.simulations import paper_population as paper
 
 IMPUTERS = {
     "random": RandomHotDeckImputer,

@@ -2,13 +2,15 @@
 
 from sklearn_jointimpute import datasets, diagnostics, exceptions, plots
 from sklearn_jointimpute._classes.builder import ImputationClassBuilder
-from sklearn_jointimpute._imputers.estimators import (
+from sklearn_jointimpute._estimators.proportions import ProportionEstimator
+from sklearn_jointimpute._imputers.hot_deck.estimators import (
     BalancedHotDeckImputer,
     JointHotDeckImputer,
     RandomHotDeckImputer,
 )
-from sklearn_jointimpute._proportions import ProportionEstimator
-from sklearn_jointimpute._variance.resampling import SurveyBootstrap, SurveyJackknife
+from sklearn_jointimpute._persistence import restore
+from sklearn_jointimpute._variance.bootstrap import SurveyBootstrap
+from sklearn_jointimpute._variance.jackknife import SurveyJackknife
 from sklearn_jointimpute._variance.supplied import SurveyReplicates
 
 __version__ = "1.0.0"
@@ -26,9 +28,5 @@ __all__ = [
     "diagnostics",
     "exceptions",
     "plots",
+    "restore",
 ]
-
-# Pickles then name the public path, which stays when private modules move.
-for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__

@@ -1,50 +1,48 @@
 """What all estimators share: the columns they were fitted on, and their saved form."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sklearn_jointimpute._core.profiles import Profiles
+from sklearn_jointimpute import _persistence as persistence
 from sklearn_jointimpute._data.codebook import Variable
+from sklearn_jointimpute._data.columns import Roles
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.labels import objects
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import listing
-from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute.exceptions import FormatVersionError, InputError
-
-FORMAT_VERSION = 1
+from sklearn_jointimpute._typing import Array, Columns
+from sklearn_jointimpute.exceptions import InputError
 
 
 class SurveyEstimator(BaseEstimator):
     """Base of the public estimators.
 
-    Fitted attributes hold arrays, built-in types and other estimators. The two exceptions,
-    ``_codebook`` and ``_profiles``, are saved as dicts, so no private class enters a pickle.
+    Fitted attributes hold arrays, built-in types and other estimators. Those in ``_records`` hold
+    a named tuple or a list of them, and are saved as dicts, so no private class enters a pickle.
     """
 
+    _records: ClassVar[dict[str, Any]] = {"_codebook": Variable}
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if not persistence.is_public(type(self)):
+            return super().__reduce_ex__(protocol)
+        return persistence.restore, (type(self).__name__,), self.__getstate__()
+
     def __getstate__(self) -> dict[str, Any]:
-        state: dict[str, Any] = dict(super().__getstate__(), _format_version=FORMAT_VERSION)
-        if "_codebook" in state:
-            state["_codebook"] = [variable._asdict() for variable in state["_codebook"]]
-        if "_profiles" in state:
-            state["_profiles"] = state["_profiles"]._asdict()
+        state = persistence.stamped(super().__getstate__())
+        for name in self._records.keys() & state.keys():
+            held = state[name]
+            state[name] = [one._asdict() for one in held] if type(held) is list else held._asdict()
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_format_version", None)
-        if version != FORMAT_VERSION:
-            raise FormatVersionError(
-                f"This {type(self).__name__} was saved in format {version}, and this release of "
-                f"sklearn-jointimpute reads formats up to {FORMAT_VERSION}. Upgrade the package."
-            )
-        if "_codebook" in state:
-            state["_codebook"] = [Variable(**fields) for fields in state["_codebook"]]
-        if "_profiles" in state:
-            state["_profiles"] = Profiles(**state["_profiles"])
+        state = persistence.migrated(type(self), state)
+        for name in self._records.keys() & state.keys():
+            record, held = self._records[name], state[name]
+            state[name] = [record(**one) for one in held] if type(held) is list else record(**held)
         super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Any:
@@ -97,6 +95,20 @@ class SurveyEstimator(BaseEstimator):
                 f"({self.n_features_in_}), got {len(names)}."
             )
         return names
+
+
+class ItemEstimator(SurveyEstimator):
+    """Base of the steps whose ``items`` default to the columns that no other parameter names."""
+
+    items: Columns
+
+    def __leave_out__(self, table: Table, names: list[Any]) -> None:
+        if self.items is None:
+            found = (table.names[at] for at in self._find_roles(table)["items"])
+            self.items = [name for name in found if name not in names]
+
+    def _find_roles(self, table: Table) -> Roles:
+        raise NotImplementedError
 
 
 def _all_text(names: list[Any]) -> bool:

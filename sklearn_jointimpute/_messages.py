@@ -1,12 +1,13 @@
-"""Warnings that point at the caller, and pieces of messages."""
+"""Warnings that point at the caller, progress bars, and pieces of messages."""
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from sklearn_jointimpute.exceptions import LimitError
+from sklearn_jointimpute.exceptions import JointImputeWarning, LimitError
 
 _NOT_THE_CALLER = ("sklearn_jointimpute.", "sklearn.", "joblib.")
 
@@ -17,6 +18,28 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_NOT_THE_CALLER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence this package's warnings, for work that repeats what has already given them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JointImputeWarning)
+        yield
+
+
+@contextmanager
+def progress_bar(verbose: int, total: int, unit: str) -> Iterator[Callable[[int], Any]]:
+    """Give a function that counts finished work, and shows it if ``verbose``."""
+    if not verbose:
+        yield lambda count: None
+        return
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError("verbose needs tqdm. Install it, or set verbose=0.") from error
+    with tqdm(total=total, unit=f" {unit}") as bar:
+        yield bar.update
 
 
 def listing(values: Iterable[Any], most: int = 6) -> str:

@@ -40,6 +40,12 @@ def check_number(name: str, value: Any, *, below: float = np.inf, zero: bool = F
         raise InputError(f"{name} must be a number in {span}, not {value!r}.")
 
 
+def check_jobs(n_jobs: Any) -> None:
+    """Require a number of jobs that joblib takes."""
+    if n_jobs is not None and not (isinstance(n_jobs, int | np.integer) and n_jobs):
+        raise InputError(f"n_jobs must be None or an integer other than 0, not {n_jobs!r}.")
+
+
 def draw_seed(random_state: Seed) -> int:
     """Reduce ``random_state`` to an integer, which advances a generator."""
     if random_state is None:

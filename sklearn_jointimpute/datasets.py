@@ -10,9 +10,9 @@ from sklearn.utils import Bunch
 
 from sklearn_jointimpute._data.labels import objects
 from sklearn_jointimpute._data.results import make_table
+from sklearn_jointimpute._estimators.proportions import MAX_CELLS
 from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._options import check_choice, check_integer, check_number, draw_seed
-from sklearn_jointimpute._proportions import MAX_CELLS
 from sklearn_jointimpute._typing import Array, Seed
 from sklearn_jointimpute.exceptions import InputError
 

@@ -25,7 +25,7 @@ from sklearn_jointimpute import (
     ProportionEstimator,
     RandomHotDeckImputer,
 )
-from sklearn_jointimpute._proportions import METHODS
+from sklearn_jointimpute._estimators.proportions import METHODS
 from sklearn_jointimpute.exceptions import JointImputeError, NoDonorError
 from tests.data.helpers import CONTAINERS, IMPUTERS, build, column, columns, dtypes, rows
 

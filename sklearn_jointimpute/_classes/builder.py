@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.base import TransformerMixin, is_classifier
 
 from sklearn_jointimpute._base import SurveyEstimator
+from sklearn_jointimpute._classes.auxiliary import features, learn_recipes
+from sklearn_jointimpute._classes.clusters import merge_thin, nearest
 from sklearn_jointimpute._classes.scores import find_centres, fit_models, predict
-from sklearn_jointimpute._core.classes import merge_thin, nearest
-from sklearn_jointimpute._data.auxiliary import features, learn_recipes
 from sklearn_jointimpute._data.codebook import learn_codes
 from sklearn_jointimpute._data.columns import find_column, find_columns, find_roles
 from sklearn_jointimpute._data.containers import as_table

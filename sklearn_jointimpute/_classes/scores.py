@@ -11,8 +11,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from sklearn_jointimpute._core.arrays import group_rows
-from sklearn_jointimpute._core.classes import pool_outcomes
+from sklearn_jointimpute._arrays import group_rows
+from sklearn_jointimpute._classes.clusters import pool_outcomes
 from sklearn_jointimpute._data.columns import as_list
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._typing import Array

@@ -133,6 +133,16 @@ def recode(codes: Array, source: Codebook, target: Codebook) -> Array:
     return result
 
 
+def fills_of(items: Codebook, rows: Array, values: Array) -> list[Fill]:
+    """Prepare to write values (n_rows, n_items) into rows; -1 leaves a cell as it is."""
+    fills = []
+    for variable, column in zip(items, values.T, strict=True):
+        filled = np.flatnonzero(column >= 0)
+        if len(filled):
+            fills.append(variable.fill(rows[filled], column[filled]))
+    return fills
+
+
 def describe_codes(codebook: Codebook, codes: Array) -> str:
     """Spell out one row of codes."""
     labels = [None if c < 0 else v.labels[c] for v, c in zip(codebook, codes, strict=True)]

@@ -13,6 +13,8 @@ from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._typing import Columns
 from sklearn_jointimpute.exceptions import InputError
 
+Roles = dict[str, list[int]]  # the positions of the columns that each parameter names
+
 
 def as_list(value: Any) -> list[Any]:
     """Read one value, several, or None for none, as a list."""
@@ -59,7 +61,7 @@ def find_roles(
     *,
     may_overlap: Sequence[str] = (),
     **others: Columns,
-) -> dict[str, list[int]]:
+) -> Roles:
     """Find the columns of each parameter, and refuse a column in two roles.
 
     A parameter whose name ends in ``_column`` takes one column at most. ``items=None`` stands

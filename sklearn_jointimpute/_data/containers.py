@@ -1,6 +1,9 @@
 """The one door through which data enters."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from os import PathLike
 from typing import Any
 
@@ -12,9 +15,24 @@ from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute.exceptions import InputError, InputTypeError
 
+_SHARED: ContextVar[Table | None] = ContextVar("shared_table", default=None)
+
+
+@contextmanager
+def reading_once(table: Table) -> Iterator[None]:
+    """Let all who are handed this table's container share the wrapper, and what it has read."""
+    token, table.memory = _SHARED.set(table), {}
+    try:
+        yield
+    finally:
+        _SHARED.reset(token)
+        table.memory = None
+
 
 def as_table(X: Any) -> Table:
     """Wrap a container, refusing one that is sparse, lazy, empty or not two-dimensional."""
+    if (shared := _SHARED.get()) is not None and X is shared.native:
+        return shared
     table = X if isinstance(X, Table) else header_of(X)
     shape = (table.n_rows, len(table.names))
     if not table.n_rows:

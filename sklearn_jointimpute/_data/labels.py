@@ -28,6 +28,13 @@ def is_null(value: Any) -> bool:
     return value is None or (pandas is not None and value is pandas.NA) or bool(value != value)
 
 
+def null_mask(values: Array) -> Array:
+    """Tell which values of a column are null."""
+    if values.dtype != object:
+        return np.asarray(values != values)
+    return np.fromiter((is_label(v) and is_null(v) for v in values), bool, len(values))
+
+
 def is_label(value: Any) -> bool:
     """Tell whether a value can be a category or a column name."""
     try:

@@ -5,14 +5,16 @@ without changing a dtype, a label or a field's metadata.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from sklearn_jointimpute._data.labels import Factorized
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError, InputTypeError
+
+Read = TypeVar("Read")
 
 
 class Fill(NamedTuple):
@@ -46,11 +48,20 @@ class Table(ABC):
     names: list[Any]
     n_rows: int
     library: str | None
+    memory: dict[Any, Any] | None = None  # what was read, while several readers share the table
+
+    def once(self, key: Any, read: Callable[[], Read]) -> Read:
+        """Read something, or recall it if the table has a memory."""
+        if self.memory is None:
+            return read()
+        if key not in self.memory:
+            self.memory[key] = read()
+        return cast(Read, self.memory[key])
 
     def factorize(self, position: int) -> Factorized:
         """Read a column as codes and distinct values."""
         try:
-            return self._factorize(position)
+            return self.once(position, lambda: self._factorize(position))
         except TypeError as error:
             raise InputTypeError(
                 f"Column {self.names[position]!r} holds a value that cannot be a category "

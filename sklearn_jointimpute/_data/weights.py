@@ -81,6 +81,13 @@ def read_weights(
 ) -> Array:
     """Read the weights from their column or from ``sample_weight``; without either, ones."""
     check_one_source(table, position, sample_weight)
+    key = "weights", position, id(sample_weight), allow_all_zero
+    return table.once(key, lambda: _read_weights(table, position, sample_weight, allow_all_zero))
+
+
+def _read_weights(
+    table: Table, position: int | None, sample_weight: Any, allow_all_zero: bool
+) -> Array:
     if position is not None:
         values, source = table.values(position), f"The weight column {table.names[position]!r}"
     elif sample_weight is None:

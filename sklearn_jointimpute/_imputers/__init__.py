@@ -1,1 +1,1 @@
-"""The three imputers, which differ in the pool that a recipient gets and in how it is drawn."""
+"""The imputers: a folder for each kind, and what they share."""

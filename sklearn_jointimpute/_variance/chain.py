@@ -1,227 +1,194 @@
 """Fit the wrapped steps on the full sample, and keep what each of them saw."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from narwhals.dependencies import is_into_dataframe
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
-from sklearn_jointimpute._base import SurveyEstimator
+from sklearn_jointimpute._data.codebook import Codebook, encode
 from sklearn_jointimpute._data.columns import find_column, find_columns
-from sklearn_jointimpute._data.containers import as_table
+from sklearn_jointimpute._data.containers import as_table, reading_once
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
-from sklearn_jointimpute._imputers.base import HotDeckImputer
+from sklearn_jointimpute._estimators.defaults import default_estimator
+from sklearn_jointimpute._estimators.models import ModelEstimand
 from sklearn_jointimpute._messages import warn
-from sklearn_jointimpute._options import draw_seed
-from sklearn_jointimpute._proportions import ProportionEstimator
+from sklearn_jointimpute._protocols import Estimand, ImputationModel, Sample
 from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute._variance import members
 from sklearn_jointimpute._variance.alignment import check_row_by_row, check_rows_kept
-from sklearn_jointimpute._variance.statistic import Reader, Statistic
-from sklearn_jointimpute.exceptions import InputError, VarianceWarning, WeightWarning
-
-_ROLES = ["imputation_classes", "weight_column", "id_column", "balance_by", "by"]
+from sklearn_jointimpute._variance.foreign_imputers import check_filling, gaps_of
+from sklearn_jointimpute._variance.statistic import Statistic, StatisticEstimand
+from sklearn_jointimpute.exceptions import InputError, WeightWarning
 
 
 class Step(NamedTuple):
-    """A fitted step, its input, and its weights if it is one of this package's."""
+    """A fitted step and its input."""
 
     estimator: Any
     data: Any
-    weights: Array | None
+    sample: Sample | None = None  # the input as read by one of this package's steps
+    model: ImputationModel | None = None  # of an imputer
 
 
-class Chain:
-    """The wrapped estimator, fitted.
+class Outcome(NamedTuple):
+    """The ``y`` of a model, which follows the rows through the steps."""
 
-    Attributes
-    ----------
-    estimator : the fitted clone.
-    steps : the transformers from the first imputer on; earlier ones are the same in all replicates.
-    last : the step that gives the statistic.
-    reader : reads the statistic off it.
-    weights, weight_column : the weights of the last step, and the column that they came from.
-    sample_weight : the weights as the user gave them, if not in a column.
-    target : the column that holds ``y``, if ``y`` names one.
-    y : the outcome in the completed file.
-    """
+    column: str | int | None  # that holds it, if y names one
+    values: Array | None
+
+    @classmethod
+    def of(cls, y: Any, table: Table) -> "Outcome":
+        if isinstance(y, str | int):
+            return cls(y, None).read(table)
+        values = None if y is None else np.asarray(y)
+        if values is not None and values.shape[:1] != (table.n_rows,):
+            raise InputError(f"y has shape {values.shape}, but X has {table.n_rows} rows.")
+        return cls(None, values)
+
+    def read(self, table: Table) -> "Outcome":
+        return self._replace(values=table.values(find_columns(table, self.column, "y")[0]))
+
+    def after(self, step: Any, output: Any) -> "Outcome":
+        """Read the column from a step's output, unless the step dropped it."""
+        if self.column is None:
+            return self
+        named = isinstance(self.column, str) and is_into_dataframe(output)
+        if not (named or members.is_own(step)):
+            return self
+        table = as_table(output)
+        return self.read(table) if members.is_own(step) or self.column in table.names else self
+
+
+class Chain(NamedTuple):
+    """The wrapped estimator, fitted."""
+
+    estimator: Any  # the clone
+    steps: list[Step]  # from the first imputer on; earlier ones are the same in all replicates
+    last: Step
+    estimand: Estimand
+    outcome: Outcome  # in the completed file
+    weights: Array  # of the last step that has any
+    weight_column: Any  # that they came from
+    sample_weight: Any  # as the user gave them, if not in a column
+    statistic: Statistic | None
+
+
+def fit_chain(
+    estimator: Any,
+    table: Table,
+    y: Any,
+    sample_weight: Any,
+    statistic: Statistic | None,
+    design_columns: list[Any],
+    rng: np.random.Generator,
+) -> Chain:
+    """Fit a clone of the estimator, a step at a time."""
+    members.check_estimator(estimator)
+    estimator = clone(estimator)
+    listed = members.list_members(estimator, statistic)
+    reserved = design_columns + [getattr(member, "weight_column", None) for member in listed]
+    run = _Run(table, Outcome.of(y, table), sample_weight, reserved)
+    for member in listed:
+        members.seed(member, rng)
+    *transformers, last = listed
+    for member in listed if members.is_imputer(last) else transformers:
+        run.transform(member)
+    if members.is_imputer(last):
+        _, _, sample, model = run.steps[-1]
+        assert sample is not None
+        assert model is not None
+        last = default_estimator(model, sample.table, run.table)
+    step, estimand = run.finish(last)
+    if statistic is not None:
+        estimand = StatisticEstimand(estimand, statistic)
+    run.check_weights_agree()
+    for member, data, sample, _ in run.steps:
+        if sample is None:
+            check_row_by_row(member, data)
+    column, weights = run.weighed[-1][1:] if run.weighed else (None, run.weights)
+    return Chain(
+        estimator, run.steps, step, estimand, run.outcome, weights, column, sample_weight, statistic
+    )
+
+
+class _Run:
+    """The data on its way through the steps. It is wrapped, and read, once for each of them."""
 
     def __init__(
-        self,
-        estimator: Any,
-        table: Table,
-        y: Any,
-        sample_weight: Any,
-        statistic: Statistic | None,
-        design_columns: list[Any],
-        rng: np.random.Generator,
+        self, table: Table, outcome: Outcome, sample_weight: Any, reserved: list[Any]
     ) -> None:
-        if not hasattr(estimator, "get_params") or isinstance(estimator, type):
-            raise InputError(
-                f"estimator must be an imputer, a ProportionEstimator or a Pipeline, not "
-                f"{estimator!r}."
-            )
-        self.estimator = clone(estimator)
-        members = list(_flatten(self.estimator))
-        _check_members(members, statistic)
-        self.target = y if isinstance(y, str | int) else None
-        self.y = None if y is None or self.target is not None else np.asarray(y)
-        if self.y is not None and self.y.shape[:1] != (table.n_rows,):
-            raise InputError(f"y has shape {self.y.shape}, but X has {table.n_rows} rows.")
-        not_items = design_columns + [getattr(member, "weight_column", None) for member in members]
+        self.given, self.data, self.outcome = table, table.native, outcome
+        self.sample_weight, self.reserved = sample_weight, reserved
         self.steps: list[Step] = []
-        self.weights = read_weights(table, None, sample_weight)
-        self.weight_column, self.sample_weight = None, sample_weight
-        self._weighed: list[tuple[Any, Array]] = []
-        if self.target is not None:
-            self.y = self._read_target(table)
-
-        data = table.native
-        for index, member in enumerate(members):
-            if "random_state" in member.get_params(deep=False):
-                own = member.random_state
-                seed = (
-                    own if isinstance(own, int) else draw_seed(rng if own is None else own) % 2**32
-                )
-                member.set_params(random_state=seed)
-            if isinstance(member, HotDeckImputer | ProportionEstimator) and member.items is None:
-                member.set_params(items=_leftover(member, as_table(data), not_items))
-            if index == len(members) - 1 and not isinstance(member, HotDeckImputer):
-                break
-            data = self._fit_transformer(member, data)
-            if not isinstance(member, SurveyEstimator):
-                check_rows_kept(table, data, not_items, type(member).__name__)
-        else:
-            member = _proportions_of(member, as_table(data))
-        self.last = Step(member, data, self._weigh(member, data))
-        if isinstance(member, ProportionEstimator):
-            member.fit(data, sample_weight=sample_weight)
-        else:
-            member.fit(data, self.y, sample_weight=self.frequencies(self.weights))
-        self.reader = Reader.of_fitted(statistic, member)
-        self._check_weights_agree()
-        for step in self.steps:
-            if step.weights is None:
-                check_row_by_row(step.estimator, step.data)
+        self.weighed: list[tuple[Any, Any, Array]] = []  # each step, its column and its weights
+        self._table: Table | None = table
 
     @property
-    def proportions(self) -> ProportionEstimator | None:
-        last = self.last.estimator
-        return last if isinstance(last, ProportionEstimator) else None
+    def table(self) -> Table:
+        if self._table is None:
+            self._table = as_table(self.data)
+        return self._table
 
     @property
-    def adjusts(self) -> bool:
-        """Tell whether the last step makes up for nonresponse itself, within classes."""
-        return self.proportions is not None and self.proportions._layout().adjusted
+    def weights(self) -> Array:
+        if self.weighed:
+            return self.weighed[-1][2]
+        return read_weights(self.given, None, self.sample_weight)
 
-    def outcome(self, step: Any, output: Any, y: Array | None) -> Array | None:
-        """Read the column that ``y`` names from a step's output, unless the step dropped it."""
-        if self.target is None:
-            return y
-        named = isinstance(self.target, str) and is_into_dataframe(output)
-        if isinstance(step, SurveyEstimator) or (named and self.target in as_table(output).names):
-            return self._read_target(as_table(output))
-        return y
-
-    def _read_target(self, table: Table) -> Array:
-        return table.values(find_columns(table, self.target, "y")[0])
-
-    def frequencies(self, weights: Array) -> Array:
-        """Scale weights to a full-sample mean of one, since penalties read them as counts."""
-        return np.asarray(weights / self.weights[self.weights > 0].mean())
-
-    def _fit_transformer(self, member: Any, data: Any) -> Any:
-        weights = self._weigh(member, data)
-        if self.steps or isinstance(member, HotDeckImputer):
-            self.steps.append(Step(member, data, weights))
-        if weights is None:
-            data = member.fit_transform(data, self.y)
+    def transform(self, member: Any) -> None:
+        """Fit a step that is not the last, and move on to its output."""
+        if members.is_own(member):
+            with reading_once(self.table):
+                weights = self._prepare(member)
+                output = member.fit_transform(self.data, sample_weight=self.sample_weight)
+                imputes = members.is_imputer(member)
+                model = member.__imputation_model__(self.table, weights) if imputes else None
+                sample = self._sample(model.codebook if model else [], weights)
+            step = Step(member, self.data, sample, model)
         else:
-            data = member.fit_transform(data, sample_weight=self.sample_weight)
-        self.y = self.outcome(member, data, self.y)
-        return data
+            gaps = gaps_of(self.data)
+            output = member.fit_transform(self.data, self.outcome.values)
+            check_rows_kept(self.given, output, self.reserved, type(member).__name__)
+            check_filling(member, gaps, output)
+            step = Step(member, self.data)
+        if self.steps or step.model is not None:
+            self.steps.append(step)
+        self.data, self._table, self.outcome = output, None, self.outcome.after(member, output)
 
-    def _weigh(self, member: Any, data: Any) -> Array | None:
-        if not isinstance(member, SurveyEstimator):
-            return None
-        table = as_table(data)
-        position = find_column(table, member.weight_column, "weight_column")
-        self.weights = read_weights(table, position, self.sample_weight)
-        self.weight_column = member.weight_column
-        self._weighed.append((member, self.weights))
-        return self.weights
+    def finish(self, last: Any) -> tuple[Step, Estimand]:
+        """Fit the last step."""
+        if not members.has_estimand(last):
+            weights = self.weights
+            model = ModelEstimand(last, weights)
+            model.fit(last, self.data, self.outcome.values, weights)
+            return Step(last, self.data), model
+        with reading_once(self.table):
+            weights = self._prepare(last)
+            last.fit(self.data, sample_weight=self.sample_weight)
+            estimand = last.__estimand__()
+            return Step(last, self.data, self._sample(estimand.codebook or [], weights)), estimand
 
-    def _check_weights_agree(self) -> None:
-        if not all(np.array_equal(weights, self.weights) for _, weights in self._weighed):
-            uses = [f"{type(step).__name__}: {step.weight_column!r}" for step, _ in self._weighed]
+    def check_weights_agree(self) -> None:
+        if not all(np.array_equal(weights, self.weights) for _, _, weights in self.weighed[:-1]):
+            uses = [f"{type(step).__name__}: {column!r}" for step, column, _ in self.weighed]
             warn(
                 f"The steps disagree on weight_column ({', '.join(uses)}), and each keeps its "
                 "own. Give them all the same one, unless that is meant.",
                 WeightWarning,
             )
 
-
-def _flatten(estimator: Any) -> Iterator[Any]:
-    if isinstance(estimator, Pipeline):
-        for _, step in estimator.steps:
-            yield from _flatten(step)
-    elif estimator is not None and not isinstance(estimator, str):
-        yield estimator
-
-
-def _check_members(members: list[Any], statistic: Statistic | None) -> None:
-    if not members:
-        raise InputError("The pipeline has no steps. Give it an imputer or an estimator.")
-    for member in members:
-        nested = list(member.get_params().values())
-        if any(isinstance(part, HotDeckImputer) for part in nested):
-            raise InputError(
-                f"An imputer inside {type(member).__name__} cannot be fitted again in each "
-                "replicate. Make it a step of the Pipeline itself; after a search, pass "
-                "best_estimator_."
-            )
-        own = isinstance(member, SurveyEstimator)
-        if not own and any(type(part).__name__.endswith("Imputer") for part in [member, *nested]):
-            warn(
-                f"The values that {type(member).__name__} imputes count as observed in the "
-                "standard errors. Only this package's imputers are accounted for.",
-                VarianceWarning,
-            )
-    last = members[-1]
-    if statistic is not None and not callable(statistic):
-        raise InputError(
-            f"statistic must be a function of the fitted last step, not {statistic!r}."
+    def _prepare(self, member: Any) -> Array:
+        """Keep the design out of a step's items, and read its weights."""
+        if hasattr(member, "__leave_out__"):
+            member.__leave_out__(self.table, self.reserved)
+        column = getattr(member, "weight_column", None)
+        position = find_column(self.table, column, "weight_column")
+        self.weighed.append(
+            (member, column, read_weights(self.table, position, self.sample_weight))
         )
-    if isinstance(last, HotDeckImputer | ProportionEstimator):
-        return
-    if isinstance(last, SurveyEstimator) or not has_fit_parameter(last, "sample_weight"):
-        raise InputError(
-            f"{type(last).__name__} cannot be the last step. End with an imputer, a "
-            "ProportionEstimator or a model whose fit takes sample_weight."
-        )
-    if statistic is None:
-        raise InputError(
-            f"There is no default statistic for {type(last).__name__}. Pass one, such as "
-            "statistic=lambda model: model.coef_.ravel()."
-        )
+        return self.weights
 
-
-def _leftover(member: Any, table: Table, not_items: list[Any]) -> list[Any]:
-    """Resolve ``items=None``, for which the design's columns count as named too."""
-    named = [find_columns(table, getattr(member, role, None), role) for role in _ROLES]
-    skipped = [table.names[position] for positions in named for position in positions] + not_items
-    return [name for name in table.names if name not in skipped]
-
-
-def _proportions_of(imputer: HotDeckImputer, completed: Table) -> ProportionEstimator:
-    """Make the estimator that an imputer in last place stands for."""
-    items = [variable for variable in imputer._codebook if variable.is_item]
-    weight = imputer._position("weight_column")
-    return ProportionEstimator(
-        [completed.names[item.position] for item in items],
-        weight_column=None if weight is None else completed.names[weight],
-        missing_values={completed.names[item.position]: item.missing for item in items},
-    )
+    def _sample(self, codebook: Codebook, weights: Array) -> Sample:
+        return Sample(self.table, encode(self.table, codebook)[1], weights)

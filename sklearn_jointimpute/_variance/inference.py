@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_jointimpute._core import intervals
-from sklearn_jointimpute._core.replicates import Scheme
-from sklearn_jointimpute._core.variance import Spread, replicate_spread
 from sklearn_jointimpute._messages import listing, warn
+from sklearn_jointimpute._protocols import Design
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute._variance.statistic import stacked
+from sklearn_jointimpute._variance import intervals
+from sklearn_jointimpute._variance.covariance import Covariance, Spread, replicate_spread
 from sklearn_jointimpute.exceptions import VarianceWarning
 
 _DRAW_COUNTS = [10, 25, 50, 100, 200]
@@ -31,20 +30,22 @@ class Entries(NamedTuple):
 
     def extend(self, values: Array) -> Array:
         """Append the logarithms of the odds ratios, whose intervals need their own variance."""
+        if not self.is_ratio.any():
+            return values
         with np.errstate(divide="ignore"):
             return np.concatenate([values, np.log(values[..., self.is_ratio])], axis=-1)
 
-    def extend_covariance(self, covariance: Array, centre: Array) -> Array:
+    def extend_covariance(self, covariance: Covariance, centre: Array) -> Covariance:
         """Do the same to a covariance, by linearising at the centre."""
         index = np.append(np.arange(len(centre)), np.flatnonzero(self.is_ratio))
         ratios = centre[self.is_ratio]
         slope = np.append(np.ones(len(centre)), 1 / np.where(ratios > 0, ratios, np.inf))
-        return np.asarray(covariance[np.ix_(index, index)] * np.outer(slope, slope))
+        return covariance.select(index).scaled(slope)
 
-    def spread(self, replicates: Array, scheme: Scheme, centre: Array) -> Spread:
+    def spread(self, replicates: Array, design: Design, centre: Array) -> Spread:
         """Give the spread of the extended replicates."""
-        middle = None if scheme.centre_on_mean else self.extend(centre)
-        return replicate_spread(self.extend(replicates), scheme.scales, middle)
+        middle = None if design.centre_on_mean else self.extend(centre)
+        return replicate_spread(self.extend(replicates), design.scales, middle)
 
     def scaled(self) -> Array:
         """Index the extended entries that intervals are built on."""
@@ -64,43 +65,43 @@ class Entries(NamedTuple):
 
 
 def simulated_covariance(
-    entries: Entries, draws: Iterator[Array], replicated: Array, n_draws: int | None
-) -> Array:
+    entries: Entries, draws: Iterator[Array], replicated: Covariance, n_draws: int | None
+) -> Covariance:
     """Estimate the variance of the draw itself, from as many draws as it takes by default."""
     values: list[Array] = []
     for count in [n_draws] if n_draws else _DRAW_COUNTS:
         values += islice(draws, count - len(values))
         scales = np.full(count, 1 / (count - 1))
-        covariance = replicate_spread(entries.extend(stacked(values)), scales, None).covariance
-        added = covariance.diagonal()
+        covariance = replicate_spread(entries.extend(np.array(values)), scales, None).covariance
+        added = covariance.variances
         error = added * np.sqrt(2 / (count - 1))
-        if (error <= _DRAW_ERROR * (added + replicated.diagonal())).all():
+        if (error <= _DRAW_ERROR * (added + replicated.variances)).all():
             break
     return covariance
 
 
-def corrected(entries: Entries, uncorrected: Array, removed: Array) -> Array:
+def corrected(entries: Entries, uncorrected: Covariance, removed: Covariance) -> Covariance:
     """Subtract what the finite population correction removes, unless that leaves less than 0."""
     total = uncorrected - removed
-    negative = total.diagonal() < -1e-9 * uncorrected.diagonal()
+    negative = total.variances < -1e-9 * uncorrected.variances
     entries.notify(
         negative[: len(entries.estimate)] | negative[entries.scaled()],
         "the finite population correction left a negative variance, so it was not applied. "
         "The design has too few PSUs, or the bootstrap too few replicates, to estimate it.",
     )
-    return np.where(negative | negative[:, None], uncorrected, total)
+    return uncorrected - removed.scaled(~negative * 1.0) if negative.any() else total
 
 
 def standard_errors(
-    entries: Entries, spread: Spread, scheme: Scheme, *, quiet: bool = False
+    entries: Entries, spread: Spread, design: Design, *, quiet: bool = False
 ) -> Array:
     """Give the extended standard errors: NaN or inf where the replicates cannot support one."""
     count = len(entries.estimate)
     entry = np.append(np.arange(count), np.flatnonzero(entries.is_ratio))
     no_freedom = entries.df < 1
     # A jackknife replicate is the only one to see its PSU, so it cannot be left out.
-    too_few = spread.undefined > (len(scheme.scales) // 2 if scheme.exchangeable else 0)
-    errors = np.sqrt(spread.covariance.diagonal().clip(0))
+    too_few = spread.undefined > (len(design.scales) // 2 if design.exchangeable else 0)
+    errors = np.sqrt(spread.covariance.variances.clip(0))
     errors[spread.unbounded] = np.inf
     errors[too_few | (no_freedom | entries.degenerate())[entry]] = np.nan
     if quiet:
@@ -118,7 +119,7 @@ def standard_errors(
         most = (lost * which * ~entries.degenerate()).max()
         entries.notify(
             (lost > 0) & which,
-            f"up to {most} of {len(scheme.scales)} replicates are undefined, as when one leaves a "
+            f"up to {most} of {len(design.scales)} replicates are undefined, as when one leaves a "
             f"domain, a cell or an item without respondents. {outcome}. Use larger domains or "
             "fewer categories.",
         )

@@ -1,19 +1,74 @@
 """Variances from the replicate weights that come with a file."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from sklearn_jointimpute._core.replicates import Scheme, Supplied
+from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._data.columns import find_columns
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import as_numbers, check_weights
 from sklearn_jointimpute._options import check_choice, check_integer, check_number
+from sklearn_jointimpute._protocols import Design
 from sklearn_jointimpute._typing import Array, Seed
-from sklearn_jointimpute._variance.base import ReplicateVariance, Schemes
+from sklearn_jointimpute._variance.base import Designs, ReplicateVariance
 from sklearn_jointimpute._variance.statistic import Statistic
 from sklearn_jointimpute.exceptions import DesignError, InputError
+
+_LEAST_APART = 0.05  # of the factors' variation; rounding and calibration alone give less
+
+
+class Supplied(Design):
+    """Replicate weights that came with the file. Each row is a unit, and they are its factors."""
+
+    def __init__(
+        self,
+        columns: list[Array],
+        weights: Array,
+        scales: Array,
+        method: str | None,
+        published_df: int | None,
+    ) -> None:
+        self.published_df = published_df
+        self.columns, self.weights, self.scales, self.stop = columns, weights, scales, len(columns)
+        self.unit, self.n_units = np.arange(len(weights)), len(weights)
+        self.centre_on_mean = method == "bootstrap"
+        self.exchangeable = method in ("bootstrap", "brr", "fay", "sdr")
+
+    def block(self, start: int, stop: int) -> Self:
+        block = super().block(start, stop)
+        block.columns = self.columns[start:stop]
+        return block
+
+    def multipliers(self, weights: Array) -> Array:
+        return ratio(weights, self.weights)
+
+    def _factors(self) -> Array:
+        return np.stack(self.columns, axis=1).astype(np.float64, copy=False)
+
+    def degrees_of_freedom(self, domain: Array, n_domains: int) -> Array:
+        """Take the rank of the weights, less one: the PSUs less the strata that they came from."""
+        columns, df = [self.weights, *self.columns], np.zeros(n_domains, dtype=np.int64)
+        for index in np.unique(domain[domain >= 0]):
+            rows = np.flatnonzero(domain == index)
+            # The weighted sums of products of the factors, with 1 as the first of them.
+            products = np.zeros((len(columns), len(columns)))
+            for chunk in np.array_split(rows, 1 + len(rows) * len(columns) // 2**21):
+                block = np.array([column[chunk] for column in columns], dtype=np.float64)
+                block /= np.sqrt(self.weights[chunk])
+                products += block @ block.T
+            if _move_apart(products / products[0, 0]):
+                df[index] = np.linalg.matrix_rank(products, hermitian=True, rtol=1e-10) - 1
+        # A domain inside one PSU has no variance to estimate, whatever the file as a whole has.
+        return df if self.published_df is None else np.where(df > 0, self.published_df, 0)
+
+
+def _move_apart(moments: Array) -> bool:
+    """Tell whether rows differ in how their factors vary, which those of one PSU hardly do."""
+    means, squares = moments[0, 1:], moments[1:, 1:]
+    total = squares.diagonal().mean() - squares.mean()
+    return bool(total - means.var() > _LEAST_APART * total)
 
 
 class SurveyReplicates(ReplicateVariance):
@@ -129,24 +184,17 @@ class SurveyReplicates(ReplicateVariance):
     def _is_bootstrap(self) -> bool:
         return self.method == "bootstrap"
 
-    def _read_design(self, table: Table, seed: int) -> tuple[list[Any], Schemes]:
+    def _read_design(self, table: Table, seed: int) -> tuple[list[Any], Designs]:
         columns, names = _read_replicates(table, self.replicate_weights)
         scales = self._scales(len(columns))
         if self.degrees_of_freedom is not None:
             check_integer("degrees_of_freedom", self.degrees_of_freedom, 1)
 
-        def schemes(weights: Array, has_nonresponse: bool) -> tuple[Scheme, Scheme | None]:
+        def designs(weights: Array, has_nonresponse: bool) -> tuple[Design, Design | None]:
             _check_totals(columns, weights)
-            return Supplied(columns, weights, scales, self.method), None
+            return Supplied(columns, weights, scales, self.method, self.degrees_of_freedom), None
 
-        return names, schemes
-
-    def _degrees_of_freedom(self, scheme: Scheme, domain: Array, n_domains: int) -> Array:
-        found = scheme.degrees_of_freedom(domain, n_domains)
-        if self.degrees_of_freedom is None:
-            return found
-        # A domain inside one PSU has no variance to estimate, whatever the file as a whole has.
-        return np.where(found > 0, self.degrees_of_freedom, 0)
+        return names, designs
 
     def _scales(self, count: int) -> Array:
         if (self.method is None) == (self.scale is None):

@@ -7,13 +7,13 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_jointimpute._core.arrays import ratio
+from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._data.codebook import Codebook, encode
 from sklearn_jointimpute._data.columns import find_columns
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.survey import Survey, read_survey
-from sklearn_jointimpute._imputers.base import HotDeckImputer
+from sklearn_jointimpute._imputers.base import Imputer
 from sklearn_jointimpute._options import check_choice
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import InputError
@@ -111,7 +111,7 @@ class ImputationDisplay:
         if isinstance(estimator, Pipeline):
             X = estimator[:-1].transform(X) if len(estimator) > 1 else X
             estimator = estimator[-1]
-        if not isinstance(estimator, HotDeckImputer):
+        if not isinstance(estimator, Imputer):
             raise InputError(
                 f"estimator is a {type(estimator).__name__}, not an imputer of this package. "
                 "Pass its output to ImputationDisplay.from_data."

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_jointimpute._core.arrays import group_rows
+from sklearn_jointimpute._arrays import group_rows
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.survey import read_survey
 from sklearn_jointimpute._options import check_integer

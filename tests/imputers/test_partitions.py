@@ -24,7 +24,7 @@ from sklearn_jointimpute.exceptions import (
     PoolWideningWarning,
     WeightWarning,
 )
-from tests.core.helpers import assert_frequencies
+from tests.helpers import assert_frequencies
 
 ITEMS = ["item_0", "item_1"]
 OPTIONS = {"items": ITEMS, "imputation_classes": "group", "weight_column": "weight"}

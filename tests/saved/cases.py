@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import sklearn_jointimpute as package
-from sklearn_jointimpute._base import FORMAT_VERSION
+from sklearn_jointimpute._persistence import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
 ITEMS = ["travel", "cars"]

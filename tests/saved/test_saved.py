@@ -9,11 +9,12 @@ import pytest
 from sklearn.base import clone
 
 import sklearn_jointimpute as package
-from sklearn_jointimpute._base import FORMAT_VERSION
+from sklearn_jointimpute._persistence import FORMAT_VERSION
 from sklearn_jointimpute.exceptions import FormatVersionError
 from tests.saved.cases import FOLDER, estimators, outputs, survey
 
 NAMES = list(estimators())
+FIXTURES = sorted(FOLDER.glob("format_*/*.pickle"))
 
 
 def assert_same(found, expected):
@@ -27,12 +28,17 @@ def test_every_class_has_a_case():
     assert {type(estimator).__name__ for estimator in estimators().values()} == classes
 
 
-@pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_fixtures_load_whole(version, name):
-    folder = FOLDER / f"format_{version}"
-    loaded = pickle.loads((folder / f"{name}.pickle").read_bytes())
-    assert_same(outputs(loaded), json.loads((folder / f"{name}.json").read_text()))
+def test_every_format_has_fixtures():
+    assert {path.parent.name for path in FIXTURES} == {
+        f"format_{version}" for version in range(1, FORMAT_VERSION + 1)
+    }
+    assert {path.stem for path in FOLDER.glob(f"format_{FORMAT_VERSION}/*.pickle")} == set(NAMES)
+
+
+@pytest.mark.parametrize("path", FIXTURES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_fixtures_load_whole(path):
+    loaded = pickle.loads(path.read_bytes())
+    assert_same(outputs(loaded), json.loads(path.with_suffix(".json").read_text()))
     assert vars(loaded).keys() == vars(clone(loaded).fit(survey())).keys()
 
 
@@ -66,7 +72,7 @@ def test_a_pickle_names_only_numpy_and_public_classes(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_newer_format_is_refused(name, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("sklearn_jointimpute._base.FORMAT_VERSION", FORMAT_VERSION + 1)
+        patch.setattr("sklearn_jointimpute._persistence.FORMAT_VERSION", FORMAT_VERSION + 1)
         saved = pickle.dumps(estimators()[name].fit(survey()))
     with pytest.raises(FormatVersionError, match=f"format {FORMAT_VERSION + 1}.*Upgrade"):
         pickle.loads(saved)

@@ -83,6 +83,32 @@ def test_a_replicate_with_an_empty_cell_gives_no_false_precision():
     assert boot.confidence_interval_[8, 1] == np.inf
 
 
+def crime_survey_covariance():
+    """Work out the joint hot deck's covariance of the cells and margins from the published counts.
+
+    It is the jackknife covariance of the expected table, plus that of the multinomial draws.
+    """
+    counts = np.array([392, 55, 33, 76, 38, 9, 31, 7, 115])  # no, yes or missing at each visit
+    complete, n_rows = [0, 1, 3, 4], counts.sum()
+    allowed = np.array([[1, 0], [0, 1], [1, 1]])
+    cells = np.kron(allowed, allowed)  # those that each of the nine kinds of row may fall in
+
+    def chances(counts):
+        donors = cells * counts[complete]
+        return donors / donors.sum(axis=1, keepdims=True)
+
+    def expected_table(counts):
+        return counts @ chances(counts) / counts.sum()
+
+    covariance = np.zeros((4, 4))
+    for count, left_out, chance in zip(counts, np.eye(9), chances(counts), strict=True):
+        change = expected_table(counts - left_out) - expected_table(counts)
+        covariance += count * (n_rows - 1) / n_rows * np.outer(change, change)
+        covariance += count * (np.diag(chance) - np.outer(chance, chance)) / n_rows**2
+    entries = cells[[*complete, 2, 5, 6, 7]]
+    return entries @ covariance @ entries.T
+
+
 def test_summary_lists_the_fitted_arrays():
     fit = SurveyJackknife(JointHotDeckImputer(), random_state=0).fit(load_crime_survey().data)
     summary = fit.summary()
@@ -90,5 +116,7 @@ def test_summary_lists_the_fitted_arrays():
     assert summary.statistic[1] == "P(first_visit=no, second_visit=yes)"
     assert summary.statistic[8] == "OR(first_visit=yes, second_visit=yes)"
     assert_allclose(summary[["lower", "upper"]], fit.confidence_interval_)
-    assert_allclose(summary.standard_error**2, fit.covariance_.diagonal())
+    expected = crime_survey_covariance()
+    assert_allclose(summary.standard_error[:8] ** 2, expected.diagonal())
+    assert_allclose(fit.covariance_[:8, :8], expected)
     assert (summary.standard_error > summary.naive_standard_error).all()

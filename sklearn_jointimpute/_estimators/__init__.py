@@ -1,0 +1,1 @@
+"""Last steps that turn a completed file into figures, and their estimands."""

@@ -1,0 +1,62 @@
+"""The rows to be imputed, coded and grouped."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_jointimpute._arrays import group_rows
+from sklearn_jointimpute._data.codebook import Codebook, fills_of
+from sklearn_jointimpute._data.profiles import Profiles
+from sklearn_jointimpute._data.table import Fill, Table
+from sklearn_jointimpute._typing import Array
+
+
+class Batch(NamedTuple):
+    """A coded table, with its recipients in groups that share a class and answers."""
+
+    table: Table
+    codebook: Codebook  # the fitted one, and any labels that are new
+    codes: Array
+    rows: Array  # the recipients
+    group: Array  # of each recipient
+    groups: Array  # the codes of each group
+
+    @classmethod
+    def of(cls, table: Table, codebook: Codebook, codes: Array) -> "Batch":
+        rows = np.flatnonzero(_has_gaps(codebook, codes))
+        recipients = codes.T.take(rows, axis=1).T
+        group, examples = group_rows(recipients)
+        return cls(table, codebook, codes, rows, group, recipients[examples])
+
+    @classmethod
+    def of_profiles(
+        cls, table: Table, codebook: Codebook, codes: Array, profiles: Profiles, profile: Array
+    ) -> "Batch":
+        """Make the same batch from a profile table that is already at hand."""
+        has_gaps = _has_gaps(codebook, profiles.codes)
+        rows = np.flatnonzero(has_gaps[profile])
+        group = (has_gaps.cumsum() - 1)[profile[rows]]
+        return cls(table, codebook, codes, rows, group, profiles.codes[has_gaps])
+
+    @property
+    def n_classes(self) -> int:
+        return count_classes(self.codebook)
+
+    def group_of_rows(self) -> Array:
+        """Give the group of every row, with -1 for a complete one."""
+        group = np.full(self.table.n_rows, -1)
+        group[self.rows] = self.group
+        return group
+
+    def fills(self, rows: Array, values: Array) -> list[Fill]:
+        """Prepare to write values (one column an item, -1 where observed) into rows."""
+        return fills_of(self.codebook[self.n_classes :], rows, values)
+
+
+def count_classes(codebook: Codebook) -> int:
+    """Count the class columns, which come before the items."""
+    return sum(not variable.is_item for variable in codebook)
+
+
+def _has_gaps(codebook: Codebook, codes: Array) -> Array:
+    return np.asarray(codes[:, count_classes(codebook) :].min(axis=1) < 0)

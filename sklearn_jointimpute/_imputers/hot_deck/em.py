@@ -1,0 +1,81 @@
+"""Maximum likelihood cell probabilities within classes, by iterated fractional imputation."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_jointimpute._arrays import boundaries, group_rows, ratio, sum_rows
+from sklearn_jointimpute._imputers.hot_deck.ladder import Donors
+from sklearn_jointimpute._imputers.hot_deck.matching import item_orders, match, members
+from sklearn_jointimpute._typing import Array
+
+
+class Solution(NamedTuple):
+    """Donor weights in which each complete case also carries its share of the other rows."""
+
+    weight: Array
+    n_iter: int
+    converged: bool
+
+
+def compatible_cases(donors: Donors, answers: Array) -> tuple[Array, Array]:
+    """Link rows of answers to the complete cases that agree. Returns queries and sorted links."""
+    complete = donors.complete()
+    query, examples = group_rows(answers)
+    distinct = answers[examples]
+    orders, order_of = item_orders(distinct < 0, donors.association)
+    owner, case = match(donors.answers[complete], distinct, orders, order_of)
+    return query, np.sort(donors.link(owner, complete[case]))
+
+
+def maximise(donors: Donors, max_iter: int, tol: float, start: Array | None = None) -> Solution:
+    """Run EM for all classes and all sets of weights at once.
+
+    Only cells that a class's complete cases show get any probability, so a partial respondent
+    who fits none of them is left out. The likelihood is then strictly concave, and ``start``
+    changes the number of iterations, not the result.
+    """
+    complete = donors.complete()
+    n_answers = (donors.answers >= 0).sum(axis=1)
+    partial = np.flatnonzero((n_answers > 0) & (n_answers < donors.answers.shape[1]))
+    if not (len(complete) and len(partial)):
+        return Solution(donors.weight, 1, True)
+    query, keys = compatible_cases(donors, donors.answers[partial])
+    own_class = donors.class_ranges(donors.codes[partial])[0]
+    row, link = members(*(keys.searchsorted(donors.link(query, edge)) for edge in own_class))
+    cell = complete.searchsorted(keys[link] % len(donors.codes))
+    fits = sparse.csr_array(
+        (np.ones(len(row)), cell, boundaries(row, len(partial))),
+        shape=(len(partial), len(complete)),
+    )
+    fitted_by = fits.T.tocsr()
+
+    class_of, classes = group_rows(donors.codes[:, : donors.n_classes])
+    observed, unplaced = donors.weight[complete], donors.weight[partial]
+    unplaced = unplaced * (fits @ observed > 0)
+    total = sum_rows(class_of[complete], len(classes), observed)
+    total += sum_rows(class_of[partial], len(classes), unplaced)
+    observed = ratio(observed, total[class_of[complete]])
+    unplaced = ratio(unplaced, total[class_of[partial]])
+
+    probability = observed
+    if start is not None:
+        # A cell that the start lacks could never leave zero.
+        guess = np.where(start[complete] > 0, start[complete], donors.weight[complete])
+        probability = ratio(guess * (observed > 0), total[class_of[complete]])
+    idle = (unplaced == 0) * 1.0
+    n_iter, converged = 0, False
+    while n_iter < max_iter and not converged:
+        updated = fitted_by @ (unplaced / (fits @ probability + idle))
+        updated *= probability
+        updated += observed
+        converged = bool(np.abs(updated - probability).max() <= tol)
+        probability, n_iter = updated, n_iter + 1
+
+    # Empty rows say nothing about a class's cells, but count toward its share of a wider pool.
+    empty = np.flatnonzero(n_answers == 0)
+    total += sum_rows(class_of[empty], len(classes), donors.weight, empty)
+    weight = donors.weight.copy()
+    weight[complete] = probability * total[class_of[complete]]
+    return Solution(weight, n_iter, converged)

@@ -1,0 +1,310 @@
+"""The half of an imputer that learns: from data to the donors."""
+
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from narwhals.dependencies import is_dask_dataframe
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_jointimpute._data.codebook import Codebook, encode, learn_codes
+from sklearn_jointimpute._data.columns import Roles, find_roles, only
+from sklearn_jointimpute._data.containers import as_table, header_of
+from sklearn_jointimpute._data.forbidden import encode_rules
+from sklearn_jointimpute._data.identity import digest_codes, read_ids
+from sklearn_jointimpute._data.label_checks import check_labels, check_new_labels
+from sklearn_jointimpute._data.labels import label_array
+from sklearn_jointimpute._data.profiles import Profiles, tabulate
+from sklearn_jointimpute._data.table import Table
+from sklearn_jointimpute._data.weights import read_weights
+from sklearn_jointimpute._imputers import partitions, rules
+from sklearn_jointimpute._imputers.base import Imputer
+from sklearn_jointimpute._imputers.hot_deck import em, notices
+from sklearn_jointimpute._imputers.hot_deck.association import association
+from sklearn_jointimpute._imputers.hot_deck.batch import Batch, count_classes
+from sklearn_jointimpute._imputers.hot_deck.counts import Counts, add_counts
+from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Source
+from sklearn_jointimpute._imputers.hot_deck.likelihood import log_likelihood
+from sklearn_jointimpute._imputers.hot_deck.tables import probability_table
+from sklearn_jointimpute._messages import warn
+from sklearn_jointimpute._options import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    draw_seed,
+)
+from sklearn_jointimpute._typing import Array, Columns
+from sklearn_jointimpute.exceptions import (
+    ConvergenceWarning,
+    ScoreWarning,
+    WeightWarning,
+)
+
+
+class DonorModel(Imputer):
+    """Learns the donors of each class."""
+
+    imputation_classes: Columns
+    min_donors: int
+    fallback: str
+    # Parameters that only some hot decks take, at the values that turn them off.
+    probabilities: str = "complete_case"
+    shrinkage: float = 0.0
+    forbidden: Any = None
+    max_iter: int = 1
+    tol: float = 0.0
+    id_column: Columns = None
+    balance_by: Columns = None
+
+    _records: ClassVar[dict[str, Any]] = Imputer._records | {"_profiles": Profiles}
+
+    def _first_source(self) -> Source:
+        return Source.SAME_ANSWERS
+
+    def _check_options(self) -> None:
+        check_integer("min_donors", self.min_donors, 1)
+        check_choice("fallback", self.fallback, ["collapse", "raise"])
+        check_flag("add_indicator", self.add_indicator)
+        sources = ["complete_case", "em", "available_case"]
+        check_choice("probabilities", self.probabilities, sources)
+        check_number("shrinkage", self.shrinkage, zero=True)
+        check_integer("max_iter", self.max_iter, 1)
+        check_number("tol", self.tol, zero=True)
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Learn the weighted cell probabilities of each class.
+
+        Parameters
+        ----------
+        X : data frame, array or list of rows
+            The survey. A Dask DataFrame is counted on its workers.
+        y : ignored
+            Present for scikit-learn's conventions.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weights, unless ``weight_column`` names them.
+
+        Returns
+        -------
+        self
+            The fitted imputer.
+        """
+        if is_dask_dataframe(X):
+            self._check_options()
+            table = header_of(partitions.empty_frame(X, sample_weight))
+            roles = self._find_roles(table)
+            count = partial(clone(self)._count_partition, roles)
+            counts = partitions.add_partitions(count, add_counts, X)
+            self._learn(table, roles, counts, weighted_apart=False)
+        else:
+            self._fit(X, sample_weight)
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Add a chunk of rows, with the same result as one ``fit`` on all the chunks.
+
+        New classes and categories may appear in any chunk. A call that fails changes nothing.
+
+        Parameters
+        ----------
+        X : data frame, array or list of rows
+            The chunk, with the same columns as the earlier ones.
+        y : ignored
+            Present for scikit-learn's conventions.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weights, unless ``weight_column`` names them.
+
+        Returns
+        -------
+        self
+            The fitted imputer.
+        """
+        self._check_options()
+        fitted, weighted_apart = hasattr(self, "_profiles"), sample_weight is not None
+        table = self._fitted_table(X) if fitted else as_table(X)
+        roles = self._roles if fitted else self._find_roles(table)
+        if fitted and weighted_apart != self._weighted_apart and not roles["weight_column"]:
+            warn(
+                "Only some chunks came with sample_weight, so the rows of the others weigh 1. "
+                "Pass it with every chunk, or use weight_column.",
+                WeightWarning,
+            )
+        counts = self._count(table, roles, sample_weight, allow_all_zero=True)[0]
+        total = add_counts(Counts(self._codebook, self._profiles) if fitted else None, counts)
+        assert total is not None
+        self._learn(None if fitted else table, roles, total, weighted_apart, final=False)
+        return self
+
+    def cell_probabilities(self) -> Any:
+        """List the probability of each cell within each class, before any widening or shrinkage.
+
+        Returns
+        -------
+        table
+            The class columns and the items, then ``donors`` (complete cases of positive
+            weight) and ``probability``. Cells without a donor are left out.
+        """
+        check_is_fitted(self)
+        return probability_table(self._library, self._codebook, self._donors(self._codebook))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Give the weighted mean log-likelihood of the observed answers, given the classes.
+
+        On held-out rows, higher means better classes. Partial respondents count with the
+        answers that they gave. Each class is smoothed toward its wider pool, so the score is
+        always finite. It compares only among imputers of the same items, and is the same for
+        ``probabilities="available_case"`` as for ``"complete_case"``.
+
+        Parameters
+        ----------
+        X : data frame, array or list of rows
+            The rows to score.
+        y : ignored
+            Present for scikit-learn's conventions.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weights, unless ``weight_column`` names them.
+
+        Returns
+        -------
+        float
+            The mean log-likelihood, at most 0.
+        """
+        table = self._fitted_table(X)
+        if self.items is None and self._roles["imputation_classes"]:
+            warn(
+                "With items=None the items change with imputation_classes, so scores of "
+                "different classes cannot be compared. Name the items.",
+                ScoreWarning,
+            )
+        weights = read_weights(table, self._position("weight_column"), sample_weight)
+        codebook, codes = encode(table, self._codebook)
+        check_new_labels(codebook, self._codebook)
+        held_out = tabulate(codes, weights)[0]
+        donors = self._donors(codebook)
+        observed = self._profiles.weight * (donors.n_donors[:, 0] > 0)
+        scores = log_likelihood(donors, observed, held_out.codes)
+        return float(np.average(scores, weights=held_out.weight))
+
+    def _find_roles(self, table: Table) -> Roles:
+        return find_roles(
+            table,
+            self.items,
+            imputation_classes=self.imputation_classes,
+            weight_column=self.weight_column,
+            id_column=self.id_column,
+            balance_by=self.balance_by,
+            may_overlap=["imputation_classes", "balance_by"],
+        )
+
+    def _count(
+        self, table: Table, roles: Roles, sample_weight: Any, *, allow_all_zero: bool = False
+    ) -> tuple[Counts, Array, Array, Array]:
+        """Read a table. Returns its counts, and each row's codes, profile and weight."""
+        position = only(roles["weight_column"])
+        weights = read_weights(table, position, sample_weight, allow_all_zero=allow_all_zero)
+        for position in roles["id_column"]:
+            read_ids(table, position)
+        classes, items = roles["imputation_classes"], roles["items"]
+        codebook, codes = learn_codes(table, classes, items, self.missing_values)
+        profiles, profile = tabulate(codes, weights)
+        return Counts(codebook, profiles), codes, profile, weights
+
+    def _count_partition(self, roles: Roles, partition: Any) -> Counts:
+        return self._count(as_table(partition), roles, None, allow_all_zero=True)[0]
+
+    def _fit(self, X: Any, sample_weight: Any) -> tuple[Batch, Array]:
+        """Fit, and keep the work that ``transform`` would repeat on the same rows."""
+        self._check_options()
+        table = as_table(X)
+        roles = self._find_roles(table)
+        counts, codes, profile, weights = self._count(table, roles, sample_weight)
+        self._learn(table, roles, counts, sample_weight is not None)
+        self._digest: int | None = digest_codes(codes)
+        return Batch.of_profiles(table, counts.codebook, codes, counts.profiles, profile), weights
+
+    def _learn(
+        self,
+        table: Table | None,
+        roles: Roles,
+        counts: Counts,
+        weighted_apart: bool,
+        *,
+        final: bool = True,
+    ) -> None:
+        """Learn from counts. Unless they are ``final``, later chunks may bring what they lack."""
+        codebook, profiles = counts
+        n_classes, forbidden = count_classes(codebook), self.forbidden
+        check_labels(codebook, int(profiles.rows.sum()))
+        coded = encode_rules(forbidden, codebook, check_labels=final)
+        notices.check_observed(forbidden, coded, profiles.codes, profiles.rows)
+        related = np.zeros((len(codebook) - n_classes,) * 2)
+        if self._first_source() == Source.SAME_ANSWERS:  # no other source drops answers
+            related = association(profiles.codes[:, n_classes:], profiles.rows)
+        weight, count = profiles.weight[:, None], profiles.donors[:, None]
+        donors = self._build_donors(codebook, profiles.codes, related, weight, count)
+        if final:
+            notices.check_answered(donors, codebook)
+            notices.check_complete_cases(donors, int(count.sum()))
+        solution = self._maximise(donors)
+        if not solution.converged:
+            self._warn_not_converged()
+        complete = donors.complete()
+        fingerprint = digest_codes(np.column_stack([profiles.codes[complete], count[complete]]))
+        # Ids keep their draws from chunk to chunk, also without an integer seed.
+        seed: int = draw_seed(self.random_state) if table is not None else self._seed
+
+        # Nothing below can fail, so a failed call leaves the imputer as it was.
+        if table is not None:
+            self._remember_columns(table)
+        self._roles = roles
+        self._codebook: Codebook = codebook
+        self._profiles: Profiles = profiles
+        self._seed = seed
+        self._weighted_apart = weighted_apart
+        self._association, self._digest, self._final = related, None, final
+        # Records that break a rule keep their weight, in case the rule is lifted without a fit.
+        self._donor_weight = np.where(donors.n_donors > 0, solution.weight, weight)
+        self._fingerprint = fingerprint
+        self.items_ = [variable.name for variable in codebook[n_classes:]]
+        self.categories_ = [label_array(variable.labels) for variable in codebook[n_classes:]]
+        self.n_iter_ = solution.n_iter
+
+    def _maximise(self, donors: Donors, start: Array | None = None) -> em.Solution:
+        if self.probabilities != "em":
+            return em.Solution(donors.weight, 1, True)
+        return em.maximise(donors, self.max_iter, self.tol, start)
+
+    def _warn_not_converged(self) -> None:
+        warn(
+            f"EM did not converge to tol={self.tol} in "
+            f"max_iter={self.max_iter} iterations. Raise max_iter.",
+            ConvergenceWarning,
+        )
+
+    def _donors(self, codebook: Codebook) -> Donors:
+        """Give the fitted donors, under rules that also know a batch's new labels."""
+        profiles, is_em = self._profiles, self.probabilities == "em"
+        weight = self._donor_weight if is_em else profiles.weight[:, None]
+        count = profiles.donors[:, None]
+        return self._build_donors(codebook, profiles.codes, self._association, weight, count)
+
+    def _build_donors(
+        self, codebook: Codebook, codes: Array, related: Array, weight: Array, count: Array
+    ) -> Donors:
+        coded = encode_rules(self.forbidden, codebook)
+        if coded:
+            valid = ~rules.broken(coded, codes).any(axis=1, keepdims=True)
+            weight, count = weight * valid, count * valid
+        return Donors(
+            codes,
+            count_classes(codebook),
+            weight,
+            count,
+            related,
+            self._first_source(),
+            self.min_donors,
+            self.shrinkage,
+            coded,
+            partial=self.probabilities == "available_case",
+        )

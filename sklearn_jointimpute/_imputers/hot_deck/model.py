@@ -1,0 +1,102 @@
+"""The hot decks' side of the contract with the variance engine."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointimpute._arrays import boundaries, expand_ranges, group_rows, ratio, sum_rows
+from sklearn_jointimpute._data.containers import as_table
+from sklearn_jointimpute._data.profiles import Profiles
+from sklearn_jointimpute._imputers.hot_deck.batch import Batch, count_classes
+from sklearn_jointimpute._imputers.hot_deck.ladder import find_pools
+from sklearn_jointimpute._imputers.hot_deck.pools import completions, gather
+from sklearn_jointimpute._imputers.hot_deck.tables import spread
+from sklearn_jointimpute._messages import quietly
+from sklearn_jointimpute._protocols import (
+    Completions,
+    ImputationModel,
+    Lines,
+    Nonresponse,
+    Sample,
+)
+from sklearn_jointimpute._typing import Array
+
+_MOST_AVERAGED_ITEMS = 5  # every row is repeated for each response pattern
+
+
+class HotDeckModel(ImputationModel):
+    """Learns the pools again under other weights. They widen whatever ``fallback`` is."""
+
+    def __init__(self, imputer: Any) -> None:
+        self.estimator, self.codebook = imputer, imputer._codebook
+        self.independent = not imputer._balances
+
+    def expect(self, lines: Lines, needed: Array) -> Completions:
+        imputer, weight, n_donors = self.estimator, lines.weight, lines.n_donors
+        profile, examples = group_rows(lines.codes)
+        codes = lines.codes[examples]
+        if not np.array_equal(profile, np.arange(len(profile))):
+            weight, n_donors = (sum_rows(profile, len(codes), a) for a in (weight, n_donors))
+        if (n_donors != np.rint(n_donors)).any():  # the fractions of one respondent are one donor
+            n_donors = np.ceil(n_donors - 1e-9).clip(0)
+            weight = weight * (n_donors > 0)
+        donors = imputer._build_donors(
+            lines.codebook, codes, imputer._association, weight, n_donors
+        )
+        same_profiles = np.array_equal(codes, imputer._profiles.codes)
+        solution = imputer._maximise(donors, imputer._donor_weight if same_profiles else None)
+        has_gaps = donors.answers.min(axis=1) < 0
+        pools, _, unfilled = find_pools(
+            donors._replace(weight=solution.weight), codes[has_gaps], weight[has_gaps] > 0
+        )
+        if not needed.all():
+            options = pools.options._replace(values=np.where(needed, pools.options.values, -1))
+            pools = pools._replace(options=gather([options]))
+        group = np.where(has_gaps, has_gaps.cumsum() - 1, -1)
+        rows = spread(group[profile], completions(pools), pools.n_groups)
+        return Completions(*rows, np.asarray(unfilled.any(axis=0)), solution.converged)
+
+    def draws(self, sample: Sample, rng: np.random.Generator) -> Iterator[Array]:
+        imputer, batch = self.estimator, Batch.of(sample.table, self.codebook, sample.codes)
+        donors = imputer._donors(self.codebook)
+        pools = imputer._pools(donors, batch)[0]
+        while True:
+            yield imputer._draw(donors, pools, batch, sample.weights, rng)
+
+    def fresh(self, rng: np.random.Generator) -> Any:
+        return super().fresh(rng).set_params(fallback="collapse")
+
+
+class RandomHotDeckModel(HotDeckModel):
+    """Its joint cells vary less from sample to sample than its one completed file suggests."""
+
+    def __init__(self, imputer: Any, joint: Any) -> None:
+        """``joint`` is an unfitted joint hot deck with the same items and classes."""
+        super().__init__(imputer)
+        self.joint = joint
+
+    def nonresponse(self, sample: Sample, rng: np.random.Generator) -> Nonresponse | None:
+        if not 1 < len(self.items) <= _MOST_AVERAGED_ITEMS:
+            return None
+        apart = sample.weights if self.estimator.weight_column is None else None
+        with quietly():
+            joint = self.joint.set_params(random_state=rng)
+            complete = joint.fit_transform(sample.table.native, sample_weight=apart)
+        patterns = partial(_patterns, self.estimator._profiles, count_classes(self.codebook))
+        return Nonresponse(as_table(complete), patterns)
+
+
+def _patterns(observed: Profiles, n_classes: int, codes: Array) -> tuple[Array, Array, Array]:
+    """Give each line every response pattern of its class, in proportion to their weights."""
+    gaps = observed.codes[:, n_classes:] < 0
+    class_of, classes = group_rows(observed.codes[:, :n_classes])
+    pattern, patterns = group_rows(class_of, gaps)
+    class_weight = np.bincount(class_of, observed.weight)[class_of[patterns]]
+    share = ratio(np.bincount(pattern, observed.weight), class_weight)
+    offsets, own = boundaries(class_of[patterns], len(classes)), group_rows(codes[:, :n_classes])[0]
+    source, pattern = expand_ranges(offsets[own], offsets[own + 1])
+    blanked = codes[source]
+    blanked[:, n_classes:][gaps[patterns[pattern]]] = -1
+    return source, blanked, share[pattern]

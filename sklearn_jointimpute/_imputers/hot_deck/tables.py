@@ -1,0 +1,67 @@
+"""The tables that imputers return."""
+
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointimpute._arrays import boundaries, expand_ranges, group_rows
+from sklearn_jointimpute._data.codebook import Codebook
+from sklearn_jointimpute._data.results import coded_table, pattern_names
+from sklearn_jointimpute._imputers.hot_deck.batch import Batch
+from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Source, Widening
+from sklearn_jointimpute._imputers.hot_deck.pools import Options, check_fractional_rows
+from sklearn_jointimpute._typing import Array
+
+FRACTIONAL_COLUMNS = ["source_row", "fraction", "fractional_weight"]
+
+
+def probability_table(library: str | None, codebook: Codebook, donors: Donors) -> Any:
+    """List the cells that each class's complete cases show."""
+    complete = donors.complete()
+    codes, weight = donors.codes[complete], donors.weight[complete, 0]
+    class_of = group_rows(codes[:, : donors.n_classes])[0]
+    figures = {
+        "donors": donors.n_donors[complete, 0].astype(np.int64),
+        "probability": weight / np.bincount(class_of, weight)[class_of],
+    }
+    return coded_table(library, codebook, codes, figures)
+
+
+def report_table(library: str | None, batch: Batch, donors: Donors, found: Widening) -> Any:
+    """Sum up the pools of a batch by class and response pattern."""
+    n_classes = batch.n_classes
+    classes, missing = batch.groups[:, :n_classes], batch.groups[:, n_classes:] < 0
+    line, examples = group_rows(classes, missing)
+    sizes = np.bincount(batch.group, minlength=len(line))
+
+    def reduced(operation: np.ufunc, values: Array, initial: int = 0) -> Array:
+        result = np.full(len(examples), initial)
+        operation.at(result, line, values)
+        return result
+
+    sources = np.array([source.name.lower() for source in Source], dtype=object)
+    figures = {
+        "missing": pattern_names(batch.codebook[n_classes:], missing[examples]),
+        "recipients": reduced(np.add, sizes),
+        "donors": reduced(np.minimum, found.donors, np.iinfo(np.int64).max),
+        "widened": reduced(np.add, sizes * found.needed(donors)),
+        "classes_dropped": reduced(np.maximum, found.classes_dropped),
+        "items_dropped": reduced(np.maximum, found.items_dropped),
+        "donor_source": sources[reduced(np.maximum, found.source)],
+    }
+    return coded_table(library, batch.codebook[:n_classes], classes[examples], figures)
+
+
+def spread(group: Array, options: Options, n_groups: int) -> tuple[Array, Array, Array]:
+    """Repeat each row for every completion of its group; a row of group -1 stands once.
+
+    Returns the source row, the values and the probabilities of each repeat.
+    """
+    offsets = boundaries(options.owner, n_groups)
+    n_options = len(options.owner)
+    starts, stops = np.append(offsets[:-1], n_options), np.append(offsets[1:], n_options + 1)
+    check_fractional_rows(float((stops - starts)[group].sum()))
+    source, option = expand_ranges(starts[group], stops[group])
+    values = np.pad(options.values, ((0, 1), (0, 0)), constant_values=-1)
+    probability = np.pad(options.probability, ((0, 1), (0, 0)), constant_values=1)
+    return source, values[option], probability[option]

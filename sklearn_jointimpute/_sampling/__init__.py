@@ -1,0 +1,1 @@
+"""Random draws on arrays, which know no estimator."""

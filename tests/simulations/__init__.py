@@ -1,0 +1,1 @@
+"""Simulated populations and studies. The tests run them small, and the benchmarks in full."""
