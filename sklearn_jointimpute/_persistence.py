@@ -112,8 +112,15 @@ def _name_the_labelling_step(state: State) -> None:
         state["_labelling"] = state["proportions_"] if state.pop("_is_default") else None
 
 
+def _plan_no_skips(state: State) -> None:
+    """A hot deck saves what it learned about its skips, and the columns that only they read."""
+    if "_donor_weight" in state:
+        state["_plan"] = {"skips": {}, "inherited": [], "own_rate": []}
+        state["_roles"] = state["_roles"] | {"gates": []}
+
+
 # For each format, the steps that lead to the next. A step changes the state in place, and leaves
 # alone one that lacks its attributes: another class, or an estimator that was not fitted.
 MIGRATIONS: dict[int, list[Callable[[State], None]]] = {
-    1: [_factor_the_covariance, _name_the_labelling_step],
+    1: [_factor_the_covariance, _name_the_labelling_step, _plan_no_skips],
 }

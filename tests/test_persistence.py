@@ -12,6 +12,7 @@ from scipy import sparse
 import sklearn_jointimpute as package
 from sklearn_jointimpute import _persistence as persistence
 from sklearn_jointimpute.exceptions import FormatVersionError
+from tests.saved.cases import survey
 
 FORMAT_1 = Path(__file__).parent / "saved" / "format_1"
 
@@ -54,6 +55,15 @@ def test_only_the_default_statistic_has_label_columns(is_default):
         "_labelling": "the estimator" if is_default else None,
         "proportions_": "the estimator",
     }
+
+
+@pytest.mark.parametrize("name", ["random", "joint", "balanced"])
+def test_an_older_hot_deck_has_no_skips_and_goes_on_learning(name):
+    state, loaded = raw_and_loaded(name)
+    assert "_plan" not in state
+    assert loaded.skips is None
+    donors = loaded.cell_probabilities()["donors"].sum()
+    assert loaded.partial_fit(survey()).cell_probabilities()["donors"].sum() == 2 * donors
 
 
 @pytest.mark.parametrize("step", [s for steps in persistence.MIGRATIONS.values() for s in steps])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointimpute._data.codebook import Codebook
+from sklearn_jointimpute._data.codebook import Codebook, Variable
 from sklearn_jointimpute._data.columns import as_list
 from sklearn_jointimpute._data.labels import is_label, is_null, key_of, locate
 from sklearn_jointimpute._messages import listing, warn
@@ -23,6 +23,12 @@ def list_rules(forbidden: Any) -> list[Mapping[Any, Any]]:
                 "such as {'smoked': 'no', 'smokes_now': ['yes', 'no']}."
             )
     return rules
+
+
+def real_labels(variable: Variable, labels: list[Any]) -> list[Any]:
+    """Leave out the labels that mean a blank in a column."""
+    missing = set(map(key_of, variable.missing))
+    return [label for label in labels if not (is_null(label) or key_of(label) in missing)]
 
 
 def encode_rules(
@@ -48,12 +54,11 @@ def encode_rules(
                     f"The rule {rule!r} gives {name!r} the value {value!r}. Give a label or a "
                     "list of labels."
                 )
-            skipped = set(map(key_of, variable.missing))
-            real = [label for label in labels if not (is_null(label) or key_of(label) in skipped)]
+            real = real_labels(variable, labels)
             if not labels or (variable.is_item and len(real) < len(labels)):
                 raise InputError(
-                    f"The rule {rule!r} gives {name!r} no label or a missing value. Give a "
-                    "question skipped by design a label of its own, such as 'not asked'."
+                    f"The rule {rule!r} gives {name!r} no label or a missing value. Name a "
+                    "question skipped by design in skips, or give it a label of its own."
                 )
             found = locate(real, variable.labels)
             if check_labels and -1 in found:

@@ -1,5 +1,7 @@
 """Forbidden combinations, on rows of class codes followed by answers."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from sklearn_jointimpute._typing import Array
@@ -29,6 +31,15 @@ def at_risk(rules: list[Rule], codes: Array, block: Array) -> Array:
             touched |= is_open
         result[:, index] &= touched
     return result
+
+
+def tied_columns(ties: Iterable[Iterable[int]]) -> list[list[int]]:
+    """Join sets of columns that overlap, until none do."""
+    joined: list[set[int]] = []
+    for tie in filter(None, map(set, ties)):
+        apart = [other for other in joined if tie.isdisjoint(other)]
+        joined = [*apart, tie.union(*(other for other in joined if tie & other))]
+    return sorted(map(sorted, joined))
 
 
 def allowed(rules: list[Rule], risks: Array, fills: Array, n_classes: int) -> Array:

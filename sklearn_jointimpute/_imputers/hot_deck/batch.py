@@ -8,6 +8,7 @@ from sklearn_jointimpute._arrays import group_rows
 from sklearn_jointimpute._data.codebook import Codebook, fills_of
 from sklearn_jointimpute._data.profiles import Profiles
 from sklearn_jointimpute._data.table import Fill, Table
+from sklearn_jointimpute._imputers.hot_deck.routing import Routing
 from sklearn_jointimpute._typing import Array
 
 
@@ -16,17 +17,22 @@ class Batch(NamedTuple):
 
     table: Table
     codebook: Codebook  # the fitted one, and any labels that are new
-    codes: Array
+    codes: Array  # with the skips marked
     rows: Array  # the recipients
     group: Array  # of each recipient
     groups: Array  # the codes of each group
+    routing: Routing | None = None
 
     @classmethod
-    def of(cls, table: Table, codebook: Codebook, codes: Array) -> "Batch":
+    def of(
+        cls, table: Table, codebook: Codebook, codes: Array, routing: Routing | None = None
+    ) -> "Batch":
+        if routing is not None:
+            codes = routing.marked(codes)
         rows = np.flatnonzero(_has_gaps(codebook, codes))
         recipients = codes.T.take(rows, axis=1).T
         group, examples = group_rows(recipients)
-        return cls(table, codebook, codes, rows, group, recipients[examples])
+        return cls(table, codebook, codes, rows, group, recipients[examples], routing)
 
     @classmethod
     def of_profiles(
@@ -47,6 +53,12 @@ class Batch(NamedTuple):
         group = np.full(self.table.n_rows, -1)
         group[self.rows] = self.group
         return group
+
+    def written(self, values: Array) -> Array:
+        """Keep the drawn values (n_recipients, n_items) of the items that were asked."""
+        if self.routing is None:
+            return values
+        return self.routing.written(self.groups[self.group], values)
 
     def fills(self, rows: Array, values: Array) -> list[Fill]:
         """Prepare to write values (one column an item, -1 where observed) into rows."""

@@ -48,6 +48,10 @@ class RandomHotDeckImputer(HotDeckImputer):
         Append a Boolean column ``<item>_imputed`` for each item.
     random_state : int, RandomState or Generator, optional
         With an int, the same call gives the same result.
+    skips : dict, optional
+        The questions that some were not asked, such as ``{"smokes_now": {"smoked": "no"}}``.
+        Each item has a condition, ``{column: label or list}``, or a list of these. Where one
+        holds, the cell stays as it is, also when the column that decides was itself imputed.
 
     Attributes
     ----------
@@ -87,6 +91,7 @@ class RandomHotDeckImputer(HotDeckImputer):
         fallback: str = "collapse",
         add_indicator: bool = False,
         random_state: Seed = None,
+        skips: Any = None,
     ) -> None:
         self.items = items
         self.common_donor = common_donor
@@ -98,6 +103,7 @@ class RandomHotDeckImputer(HotDeckImputer):
         self.fallback = fallback
         self.add_indicator = add_indicator
         self.random_state = random_state
+        self.skips = skips
 
     def _check_options(self) -> None:
         super()._check_options()
@@ -106,7 +112,7 @@ class RandomHotDeckImputer(HotDeckImputer):
     def __imputation_model__(self, table: Table, weights: Array) -> ImputationModel:
         shared = ["items", "imputation_classes", "weight_column", "missing_values", "add_indicator"]
         joint = JointHotDeckImputer(**{name: self.get_params()[name] for name in shared})
-        return RandomHotDeckModel(self, joint)
+        return RandomHotDeckModel(self, joint.set_params(skips=self.skips))
 
     def _first_source(self) -> Source:
         return Source.ANSWERED_BLOCK if self.common_donor else Source.ITEM_BY_ITEM
@@ -157,6 +163,10 @@ class JointHotDeckImputer(HotDeckImputer):
         Append a Boolean column ``<item>_imputed`` for each item.
     random_state : int, RandomState or Generator, optional
         With an int, the same call gives the same result.
+    skips : dict, optional
+        The questions that some were not asked, such as ``{"smokes_now": {"smoked": "no"}}``.
+        Each item has a condition, ``{column: label or list}``, or a list of these. Where one
+        holds, the cell stays as it is, also when the column that decides was itself imputed.
 
     Attributes
     ----------
@@ -200,6 +210,7 @@ class JointHotDeckImputer(HotDeckImputer):
         fallback: str = "collapse",
         add_indicator: bool = False,
         random_state: Seed = None,
+        skips: Any = None,
     ) -> None:
         self.items = items
         self.probabilities = probabilities
@@ -215,6 +226,7 @@ class JointHotDeckImputer(HotDeckImputer):
         self.fallback = fallback
         self.add_indicator = add_indicator
         self.random_state = random_state
+        self.skips = skips
 
 
 class BalancedHotDeckImputer(HotDeckImputer):
@@ -267,6 +279,10 @@ class BalancedHotDeckImputer(HotDeckImputer):
         Append a Boolean column ``<item>_imputed`` for each item.
     random_state : int, RandomState or Generator, optional
         With an int, the same call gives the same result.
+    skips : dict, optional
+        The questions that some were not asked, such as ``{"smokes_now": {"smoked": "no"}}``.
+        Each item has a condition, ``{column: label or list}``, or a list of these. Where one
+        holds, the cell stays as it is, also when the column that decides was itself imputed.
 
     Attributes
     ----------
@@ -314,6 +330,7 @@ class BalancedHotDeckImputer(HotDeckImputer):
         fallback: str = "collapse",
         add_indicator: bool = False,
         random_state: Seed = None,
+        skips: Any = None,
     ) -> None:
         self.items = items
         self.probabilities = probabilities
@@ -330,6 +347,7 @@ class BalancedHotDeckImputer(HotDeckImputer):
         self.fallback = fallback
         self.add_indicator = add_indicator
         self.random_state = random_state
+        self.skips = skips
 
     def _check_options(self) -> None:
         super()._check_options()

@@ -12,12 +12,12 @@ from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, 
 from sklearn_jointimpute._data.label_checks import check_new_labels
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.hot_deck import notices, rejection, tables
-from sklearn_jointimpute._imputers.hot_deck.batch import Batch, count_classes
+from sklearn_jointimpute._imputers.hot_deck.batch import Batch
 from sklearn_jointimpute._imputers.hot_deck.draws import draw_independently
 from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Widening, find_pools
 from sklearn_jointimpute._imputers.hot_deck.learning import DonorModel
 from sklearn_jointimpute._imputers.hot_deck.model import HotDeckModel
-from sklearn_jointimpute._imputers.hot_deck.pools import Pools, completions
+from sklearn_jointimpute._imputers.hot_deck.pools import Pools, completions, written
 from sklearn_jointimpute._options import draw_seed
 from sklearn_jointimpute._protocols import ImputationModel
 from sklearn_jointimpute._typing import Array
@@ -96,6 +96,7 @@ class HotDeckImputer(DonorModel):
         batch, weights = self._read_batch(X, sample_weight, need_weights=True)
         batch.table.check_free(tables.FRACTIONAL_COLUMNS)
         options = completions(self._checked_pools(self._donors(batch.codebook), batch))
+        options = written(options, batch.routing, batch.groups)
         source, values, fraction = tables.spread(batch.group_of_rows(), options, len(batch.groups))
         figures = source, fraction[:, 0], fraction[:, 0] * weights[source]
         extra = dict(zip(tables.FRACTIONAL_COLUMNS, figures, strict=True))
@@ -118,8 +119,9 @@ class HotDeckImputer(DonorModel):
             ``donor_source``.
         """
         table = self._fitted_table(X)
-        batch = Batch.of(table, *encode(table, self._codebook))
-        donors = self._donors(batch.codebook)
+        codebook, codes = encode(table, self._codebook)
+        donors = self._donors(codebook)
+        batch = Batch.of(table, codebook, codes, donors.routing)
         return tables.report_table(self._library, batch, donors, _widening(donors, batch.groups))
 
     def __imputation_model__(self, table: Table, weights: Array) -> ImputationModel:
@@ -132,34 +134,44 @@ class HotDeckImputer(DonorModel):
         weights = self._batch_weights(table, sample_weight, needed=need_weights)
         codebook, codes = encode(table, self._codebook)
         check_new_labels(codebook, self._codebook)
-        forbidden = self.forbidden
+        forbidden, routing = self.forbidden, self._routing(codebook)
+        batch = Batch.of(table, codebook, codes, routing)
         if not self._final:  # partial_fit left these for when all the chunks are in
             encode_rules(forbidden, codebook, check_labels=True)
+            if routing:
+                notices.check_conditions(routing)
             notices.check_complete_cases(self._donors(codebook), int(self._profiles.donors.sum()))
-        if forbidden is not None and digest_codes(codes) != self._digest:
-            notices.check_observed(forbidden, self._donors(codebook).rules, codes, 1)
-        return Batch.of(table, codebook, codes), weights
+        if (forbidden is not None or routing) and digest_codes(batch.codes) != self._digest:
+            notices.check_observed(forbidden, encode_rules(forbidden, codebook), codes, 1)
+            if routing:
+                notices.check_gates(routing, batch.codes, 1)
+                notices.check_unasked(routing, batch.codes, 1)
+        return batch, weights
 
     def _fill_partition(self, partition: Any, seed: list[int]) -> Any:
         return self._impute(*self._read_batch(partition, None), seed)
 
     def _impute(self, batch: Batch, weights: Array, seed: list[int]) -> Any:
-        flags = self._indicators(batch, slice(None))
-        return batch.table.completed(
-            batch.fills(batch.rows, self._values(batch, weights, seed)), flags
-        )
+        flags = self._indicators(batch)
+        values = batch.written(self._values(batch, weights, seed))
+        if batch.routing:  # a gap may have turned out to be skipped
+            for flag, column in zip(flags.values(), values.T, strict=False):
+                flag[batch.rows] = column >= 0
+        return batch.table.completed(batch.fills(batch.rows, values), flags)
 
-    def _indicators(self, batch: Batch, rows: Array | slice) -> dict[str, Array]:
+    def _indicators(self, batch: Batch) -> dict[str, Array]:
         names = self._indicator_names(batch.table.names)
         batch.table.check_free(names)
-        return {name: batch.codes[rows, batch.n_classes + at] < 0 for at, name in enumerate(names)}
+        return {name: batch.codes[:, batch.n_classes + at] < 0 for at, name in enumerate(names)}
 
     def _write_rows(
         self, batch: Batch, source: Array, values: Array, extra: dict[str, Array]
     ) -> Any:
         """Repeat the source rows, each with its values written in."""
         fills = batch.fills(np.arange(len(source)), values)
-        return batch.table.take(source).completed(fills, self._indicators(batch, source) | extra)
+        names = self._indicators(batch)
+        flags = {name: values[:, at] >= 0 for at, name in enumerate(names)}
+        return batch.table.take(source).completed(fills, flags | extra)
 
     def _values(self, batch: Batch, weights: Array, seed: list[int]) -> Array:
         """Draw the values of the recipients: one column an item, -1 where it was observed."""
@@ -235,8 +247,8 @@ class HotDeckImputer(DonorModel):
     def _check_own_widening(self) -> None:
         """Check the fitted rows here, since a warning on a worker does not reach the user."""
         profiles, donors = self._profiles, self._donors(self._codebook)
-        gaps = profiles.codes[:, count_classes(self._codebook) :].min(axis=1) < 0
-        groups, sizes = profiles.codes[gaps], profiles.rows[gaps]
+        gaps = donors.answers.min(axis=1) < 0
+        groups, sizes = donors.codes[gaps], profiles.rows[gaps]
         found = _widening(donors, groups, count_all=False)
         notices.check_widening(donors, self._codebook, groups, sizes, found, self.fallback)
 

@@ -21,6 +21,8 @@ from sklearn_jointimpute._imputers.hot_deck.matching import (
     shorten,
 )
 from sklearn_jointimpute._imputers.hot_deck.pools import Options, Pools, gather, multiply
+from sklearn_jointimpute._imputers.hot_deck.routing import Routing
+from sklearn_jointimpute._imputers.hot_deck.silence import weigh_silence
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._widening import prefix_ranges
 
@@ -37,20 +39,36 @@ class Source(IntEnum):
 class Donors(NamedTuple):
     """The profile table under one or more sets of weights, and the terms of its use."""
 
-    codes: Array  # sorted; class columns, then items
-    n_classes: int  # the number of class columns
+    codes: Array  # sorted by class; class columns, any other gates of skips, then items
+    n_classes: int  # the number of columns before the items
     weight: Array  # one column for each set of weights
     n_donors: Array  # rows that may donate, likewise
     association: Array
     first_source: Source
     min_donors: int
     shrinkage: float
-    rules: list[forbidden.Rule]
+    rules: list[forbidden.Rule]  # the user's, then those of the skips
     partial: bool = False  # partial respondents may donate to those whose answers they share
+    routing: Routing | None = None
+    answer_rates: Array = np.empty((0, 0))  # of each section of the routing, by set of weights
+
+    @property
+    def n_levels(self) -> int:
+        """Count the class columns proper."""
+        return self.n_classes - (self.routing.n_gates if self.routing else 0)
+
+    @property
+    def own_rules(self) -> list[forbidden.Rule]:
+        """Give the rules that the user wrote."""
+        return self.rules[: len(self.rules) - len(self.routing.rules if self.routing else [])]
 
     @property
     def answers(self) -> Array:
         return self.codes[:, self.n_classes :]
+
+    def unmarked(self, codes: Array) -> Array:
+        """Show the skipped items of some rows as gaps."""
+        return self.routing.unmarked(codes) if self.routing else codes
 
     def usable(self) -> Array:
         """Give the profiles that may donate under some weights."""
@@ -62,7 +80,7 @@ class Donors(NamedTuple):
 
     def class_ranges(self, codes: Array) -> list[tuple[Array, Array]]:
         """Give the run of profiles in each row's class, and in each wider class."""
-        return prefix_ranges(self.codes[:, : self.n_classes], codes[:, : self.n_classes])
+        return prefix_ranges(self.codes[:, : self.n_levels], codes[:, : self.n_levels])
 
     def link(self, query: Array, profile: Array) -> Array:
         """Pack pairs into keys that, sorted, hold each query's donors of a class in one run."""
@@ -99,8 +117,11 @@ def find_pools(
     if donors.first_source <= Source.ANSWERED_BLOCK:
         ladder.match_block()
     group = np.arange(len(groups))
+    if donors.routing:
+        ladder.pieces[1:] = [ladder.given_silence(donors.routing, ladder.options())]
     if len(ladder.pending()):
-        group = np.append(group, ladder.split())
+        parts = ladder.split_by_gates(donors.routing) if donors.routing else ladder.split()
+        group = np.append(group, parts)
     return Pools(ladder.options(), group, len(groups)), ladder.widening, ladder.remaining > 0
 
 
@@ -181,7 +202,7 @@ class _Ladder:
         row, item = np.nonzero(self.block[chosen])
         group, block = chosen[row], np.eye(self.block.shape[1], dtype=bool)[item]
         tied = self.risks[group].any(axis=1)
-        for level in range(self.donors.n_classes + 1):
+        for level in range(self.donors.n_levels + 1):
             if (self.remaining[group[tied]] > 0).any():
                 self._split_under_rules(group[tied], block[tied], level)
         group, block = group[~tied], block[~tied]
@@ -191,6 +212,85 @@ class _Ladder:
             self.remaining[group] = 0
             np.maximum.at(self.remaining, group, unfilled)
         return group
+
+    def given_silence(self, routing: Routing, options: Options) -> Options:
+        """Weigh the options of groups by what their blank follow-ups say."""
+        probability = weigh_silence(routing, self.donors.answer_rates, self.groups, *options)
+        keep = probability.any(axis=1)
+        return Options(options.owner[keep], options.values[keep], probability[keep])
+
+    def split_by_gates(self, routing: Routing) -> Array:
+        """Split as ``split`` does, but draw real answers only, which a skip then overrides.
+
+        Drawing "not asked" on its own and discarding the misfits would distort the gate's margin.
+        Only gates and the items of rules are listed together, so follow-ups do not multiply.
+        """
+        donors, first = self.donors, self.donors.n_classes
+        codes = routing.unmarked(donors.codes)
+        # An item that nobody answered can only be skipped, which constrains its gates.
+        silent = [item for item in routing.conditions if (codes[donors.usable(), item] < 0).all()]
+        codes[:, silent] = donors.codes[:, silent]
+        ties = [list(rule) for rule in donors.own_rules]
+        bound = set(silent).union(*ties, *map(routing.gates, routing.conditions))
+        ties += [[*routing.gates(item), *({item} & bound)] for item in routing.conditions]
+        ties = forbidden.tied_columns([at - first for at in tie if at >= first] for tie in ties)
+
+        plain, wanted = donors._replace(codes=codes, rules=[]), self.remaining > 0
+        gaps = self.block & self.remaining.any(axis=1, keepdims=True)
+        eye = np.eye(gaps.shape[1], dtype=bool)
+        self.remaining[:] = 0
+        self.widening.donors[wanted[:, 0]] = np.iinfo(np.int64).max
+        groups: list[Array] = []
+        pieces = []
+        for items in [*ties, None]:
+            block = gaps & (True if items is None else eye[items].any(axis=0))
+            gaps = gaps & ~block
+            group, item = np.nonzero(block)
+            if not len(group):
+                continue
+            single = _Ladder(plain, self.groups, block, wanted)
+            if items is None:
+                options, unfilled = single._single_items(group, eye[item], 0)
+            else:
+                options = self._combine(routing, single, group, eye[item])
+                group = np.unique(group)
+                options = options._replace(owner=group.searchsorted(options.owner))
+                unfilled = single.remaining[group]
+            pieces.append(options._replace(owner=options.owner + sum(map(len, groups))))
+            groups.append(group)
+            np.maximum.at(self.remaining, group, unfilled)
+            self._note_parts(single.widening, group[wanted[group, 0]])
+        order = np.concatenate(groups).argsort(kind="stable")
+        part = order.argsort() + len(self.groups)
+        self.pieces += [piece._replace(owner=part[piece.owner]) for piece in pieces]
+        return np.asarray(np.concatenate(groups)[order])
+
+    def _combine(self, routing: Routing, single: "_Ladder", group: Array, block: Array) -> Options:
+        """List the allowed combinations of tied items, from the narrowest class that has one."""
+        first = self.donors.n_classes
+        tied = set(np.flatnonzero(block.any(axis=0)) + first)
+        rules = [rule for rule in self.donors.rules if not tied.isdisjoint(rule)]
+        already = forbidden.broken(rules, self.groups)
+        for level in range(self.donors.n_levels + 1):
+            going = single.remaining[group].any(axis=1)
+            if not going.any():
+                break
+            parts = single._single_items(group[going], block[going], level)[0]
+            owner, values, probability = multiply(parts, group[going])
+            codes = routing.completed(self.groups[owner], values)
+            keep = ~(forbidden.broken(rules, codes) & ~already[owner]).any(axis=1)
+            values = np.where(values >= 0, codes[:, first:], -1)
+            owner, values, probability = owner[keep], values[keep], probability[keep]
+            total = sum_rows(owner, len(self.groups), probability)
+            single.pieces.append(Options(owner, values, ratio(probability, total[owner])))
+            single.remaining[total > 0] = 0
+        return self.given_silence(routing, gather(single.pieces))
+
+    def _note_parts(self, found: Widening, group: Array) -> None:
+        own = self.widening
+        own.source[group] = Source.ITEM_BY_ITEM
+        np.maximum.at(own.classes_dropped, group, found.classes_dropped[group])
+        np.minimum.at(own.donors, group, found.donors[group])
 
     def _split_under_rules(self, group: Array, block: Array, level: int) -> None:
         """List all combinations of single items, since a rule may span several of them."""
@@ -240,14 +340,14 @@ class _Ladder:
         if not len(keys):
             return
         fill = group_rows(values)[0]
-        for level in range(self.first_level, donors.n_classes + 1):
+        for level in range(self.first_level, donors.n_levels + 1):
             starts, stops = (
                 keys.searchsorted(donors.link(query, edge[chosen])) for edge in self.ranges[level]
             )
             pool, distinct = group_rows(starts, stops)
             member_pool, link = members(starts[distinct], stops[distinct])
             count = sum_rows(member_pool, len(distinct), donors.n_donors, profile[link])[pool]
-            if level < donors.n_classes:
+            if level < donors.n_levels:
                 share = ratio(count, count + donors.shrinkage) * (count >= donors.min_donors)
             else:
                 share = count >= np.where(lenient, 1, donors.min_donors)[:, None]

@@ -20,13 +20,15 @@ from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._imputers import partitions, rules
 from sklearn_jointimpute._imputers.base import Imputer
-from sklearn_jointimpute._imputers.hot_deck import em, notices
+from sklearn_jointimpute._imputers.hot_deck import em, notices, silence
 from sklearn_jointimpute._imputers.hot_deck.association import association
 from sklearn_jointimpute._imputers.hot_deck.batch import Batch, count_classes
 from sklearn_jointimpute._imputers.hot_deck.counts import Counts, add_counts
 from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Source
 from sklearn_jointimpute._imputers.hot_deck.likelihood import log_likelihood
+from sklearn_jointimpute._imputers.hot_deck.routing import Plan, Routing, learn_inheritance
 from sklearn_jointimpute._imputers.hot_deck.tables import probability_table
+from sklearn_jointimpute._imputers.skips import Skips, check_skipped_are_items, gates_of, read_skips
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._options import (
     check_choice,
@@ -49,6 +51,7 @@ class DonorModel(Imputer):
     imputation_classes: Columns
     min_donors: int
     fallback: str
+    skips: Any
     # Parameters that only some hot decks take, at the values that turn them off.
     probabilities: str = "complete_case"
     shrinkage: float = 0.0
@@ -58,7 +61,7 @@ class DonorModel(Imputer):
     id_column: Columns = None
     balance_by: Columns = None
 
-    _records: ClassVar[dict[str, Any]] = Imputer._records | {"_profiles": Profiles}
+    _records: ClassVar[dict[str, Any]] = Imputer._records | {"_profiles": Profiles, "_plan": Plan}
 
     def _first_source(self) -> Source:
         return Source.SAME_ANSWERS
@@ -143,7 +146,8 @@ class DonorModel(Imputer):
         -------
         table
             The class columns and the items, then ``donors`` (complete cases of positive
-            weight) and ``probability``. Cells without a donor are left out.
+            weight) and ``probability``. Cells without a donor are left out, and a skipped item
+            shows as missing.
         """
         check_is_fitted(self)
         return probability_table(self._library, self._codebook, self._donors(self._codebook))
@@ -183,11 +187,12 @@ class DonorModel(Imputer):
         held_out = tabulate(codes, weights)[0]
         donors = self._donors(codebook)
         observed = self._profiles.weight * (donors.n_donors[:, 0] > 0)
-        scores = log_likelihood(donors, observed, held_out.codes)
+        codes = donors.routing.marked(held_out.codes) if donors.routing else held_out.codes
+        scores = log_likelihood(donors, observed, codes)
         return float(np.average(scores, weights=held_out.weight))
 
     def _find_roles(self, table: Table) -> Roles:
-        return find_roles(
+        roles = find_roles(
             table,
             self.items,
             imputation_classes=self.imputation_classes,
@@ -196,6 +201,11 @@ class DonorModel(Imputer):
             balance_by=self.balance_by,
             may_overlap=["imputation_classes", "balance_by"],
         )
+        skips = read_skips(table, self.skips)
+        check_skipped_are_items(table, skips, roles["items"])
+        read = {*roles["items"], *roles["imputation_classes"]}
+        gates = gates_of([each for own in skips.values() for each in own])
+        return roles | {"gates": [gate for gate in gates if gate not in read]}
 
     def _count(
         self, table: Table, roles: Roles, sample_weight: Any, *, allow_all_zero: bool = False
@@ -205,8 +215,8 @@ class DonorModel(Imputer):
         weights = read_weights(table, position, sample_weight, allow_all_zero=allow_all_zero)
         for position in roles["id_column"]:
             read_ids(table, position)
-        classes, items = roles["imputation_classes"], roles["items"]
-        codebook, codes = learn_codes(table, classes, items, self.missing_values)
+        others, items = roles["imputation_classes"] + roles["gates"], roles["items"]
+        codebook, codes = learn_codes(table, others, items, self.missing_values)
         profiles, profile = tabulate(codes, weights)
         return Counts(codebook, profiles), codes, profile, weights
 
@@ -220,8 +230,12 @@ class DonorModel(Imputer):
         roles = self._find_roles(table)
         counts, codes, profile, weights = self._count(table, roles, sample_weight)
         self._learn(table, roles, counts, sample_weight is not None)
-        self._digest: int | None = digest_codes(codes)
-        return Batch.of_profiles(table, counts.codebook, codes, counts.profiles, profile), weights
+        if routing := self._routing(counts.codebook):
+            batch = Batch.of(table, counts.codebook, codes, routing)
+        else:
+            batch = Batch.of_profiles(table, counts.codebook, codes, counts.profiles, profile)
+        self._digest: int | None = digest_codes(batch.codes)
+        return batch, weights
 
     def _learn(
         self,
@@ -238,11 +252,18 @@ class DonorModel(Imputer):
         check_labels(codebook, int(profiles.rows.sum()))
         coded = encode_rules(forbidden, codebook, check_labels=final)
         notices.check_observed(forbidden, coded, profiles.codes, profiles.rows)
+        skips = self._plan.skips if table is None else read_skips(table, self.skips)
+        routing = _learn_routing(counts, len(roles["gates"]), skips) if skips else None
+        marked = routing.marked(profiles.codes) if routing else profiles.codes
+        if routing and final:  # what is skipped may change until the last chunk
+            notices.check_conditions(routing)
+            notices.check_gates(routing, marked, profiles.rows)
+            notices.check_unasked(routing, marked, profiles.rows)
         related = np.zeros((len(codebook) - n_classes,) * 2)
         if self._first_source() == Source.SAME_ANSWERS:  # no other source drops answers
-            related = association(profiles.codes[:, n_classes:], profiles.rows)
+            related = association(marked[:, n_classes:], profiles.rows)
         weight, count = profiles.weight[:, None], profiles.donors[:, None]
-        donors = self._build_donors(codebook, profiles.codes, related, weight, count)
+        donors = self._build_donors(codebook, profiles.codes, related, weight, count, routing)
         if final:
             notices.check_answered(donors, codebook)
             notices.check_complete_cases(donors, int(count.sum()))
@@ -260,6 +281,7 @@ class DonorModel(Imputer):
         self._roles = roles
         self._codebook: Codebook = codebook
         self._profiles: Profiles = profiles
+        self._plan: Plan = routing.plan if routing else Plan({}, [], [])
         self._seed = seed
         self._weighted_apart = weighted_apart
         self._association, self._digest, self._final = related, None, final
@@ -284,19 +306,36 @@ class DonorModel(Imputer):
 
     def _donors(self, codebook: Codebook) -> Donors:
         """Give the fitted donors, under rules that also know a batch's new labels."""
-        profiles, is_em = self._profiles, self.probabilities == "em"
-        weight = self._donor_weight if is_em else profiles.weight[:, None]
-        count = profiles.donors[:, None]
-        return self._build_donors(codebook, profiles.codes, self._association, weight, count)
+        profiles, routing = self._profiles, self._routing(codebook)
+        weight, count = profiles.weight[:, None], profiles.donors[:, None]
+        donors = self._build_donors(
+            codebook, profiles.codes, self._association, weight, count, routing
+        )
+        if self.probabilities == "em":
+            return donors._replace(weight=self._donor_weight * (donors.n_donors > 0))
+        return donors
+
+    def _routing(self, codebook: Codebook) -> Routing | None:
+        if not self._plan.skips:
+            return None
+        return Routing(codebook, len(self._roles["gates"]), self._plan)
 
     def _build_donors(
-        self, codebook: Codebook, codes: Array, related: Array, weight: Array, count: Array
+        self,
+        codebook: Codebook,
+        codes: Array,
+        related: Array,
+        weight: Array,
+        count: Array,
+        routing: Routing | None,
     ) -> Donors:
         coded = encode_rules(self.forbidden, codebook)
+        if routing:
+            codes, coded = routing.marked(codes), coded + [rule for _, rule in routing.rules]
         if coded:
             valid = ~rules.broken(coded, codes).any(axis=1, keepdims=True)
             weight, count = weight * valid, count * valid
-        return Donors(
+        donors = Donors(
             codes,
             count_classes(codebook),
             weight,
@@ -308,3 +347,15 @@ class DonorModel(Imputer):
             coded,
             partial=self.probabilities == "available_case",
         )
+        if routing is None:
+            return donors
+        rates = silence.answer_rates(routing, codes, weight)
+        return donors._replace(routing=routing, answer_rates=rates)
+
+
+def _learn_routing(counts: Counts, n_gates: int, skips: Skips) -> Routing:
+    codebook, profiles = counts
+    plan = learn_inheritance(codebook, n_gates, skips, profiles.codes, profiles.rows)
+    routing = Routing(codebook, n_gates, plan)
+    own = silence.find_own_rates(routing, routing.marked(profiles.codes), profiles.donors[:, None])
+    return Routing(codebook, n_gates, plan._replace(own_rate=own))

@@ -60,7 +60,7 @@ def _smoothed(
     cells (Witten-Bell smoothing).
     """
     result = np.zeros(len(query))
-    for level in range(donors.n_classes, -1, -1):
+    for level in range(donors.n_levels, -1, -1):
         starts, stops = ranges[level]
         low, high = (keys.searchsorted(donors.link(query, edge)) for edge in (starts, stops))
         pool, distinct = group_rows(low, high)
@@ -73,5 +73,5 @@ def _smoothed(
         count = np.bincount(owner, donors.n_donors[usable[member], 0], len(distinct))[pool]
         cells = np.bincount(owner[group_rows(owner, cell[member])[1]], minlength=len(distinct))
         trust = ratio(count, count + cells[pool] + donors.shrinkage) * (count >= donors.min_donors)
-        result += (1.0 if level == donors.n_classes else trust) * (ratio(linked, total) - result)
+        result += (1.0 if level == donors.n_levels else trust) * (ratio(linked, total) - result)
     return result

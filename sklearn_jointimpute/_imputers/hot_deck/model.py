@@ -11,7 +11,7 @@ from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.profiles import Profiles
 from sklearn_jointimpute._imputers.hot_deck.batch import Batch, count_classes
 from sklearn_jointimpute._imputers.hot_deck.ladder import find_pools
-from sklearn_jointimpute._imputers.hot_deck.pools import completions, gather
+from sklearn_jointimpute._imputers.hot_deck.pools import completions, gather, written
 from sklearn_jointimpute._imputers.hot_deck.tables import spread
 from sklearn_jointimpute._messages import quietly
 from sklearn_jointimpute._protocols import (
@@ -42,28 +42,42 @@ class HotDeckModel(ImputationModel):
         if (n_donors != np.rint(n_donors)).any():  # the fractions of one respondent are one donor
             n_donors = np.ceil(n_donors - 1e-9).clip(0)
             weight = weight * (n_donors > 0)
+        routing = imputer._routing(lines.codebook)
         donors = imputer._build_donors(
-            lines.codebook, codes, imputer._association, weight, n_donors
+            lines.codebook, codes, imputer._association, weight, n_donors, routing
         )
         same_profiles = np.array_equal(codes, imputer._profiles.codes)
         solution = imputer._maximise(donors, imputer._donor_weight if same_profiles else None)
         has_gaps = donors.answers.min(axis=1) < 0
+        groups = donors.codes[has_gaps]
         pools, _, unfilled = find_pools(
-            donors._replace(weight=solution.weight), codes[has_gaps], weight[has_gaps] > 0
+            donors._replace(weight=solution.weight), groups, weight[has_gaps] > 0
         )
+        if routing:  # the gates decide what is written
+            gates = [gate for item in routing.conditions for gate in routing.gates(item)]
+            needed = needed | np.isin(self.items, gates)
         if not needed.all():
             options = pools.options._replace(values=np.where(needed, pools.options.values, -1))
             pools = pools._replace(options=gather([options]))
         group = np.where(has_gaps, has_gaps.cumsum() - 1, -1)
-        rows = spread(group[profile], completions(pools), pools.n_groups)
+        rows = spread(group[profile], written(completions(pools), routing, groups), pools.n_groups)
         return Completions(*rows, np.asarray(unfilled.any(axis=0)), solution.converged)
 
     def draws(self, sample: Sample, rng: np.random.Generator) -> Iterator[Array]:
-        imputer, batch = self.estimator, Batch.of(sample.table, self.codebook, sample.codes)
-        donors = imputer._donors(self.codebook)
+        imputer, donors = self.estimator, self.estimator._donors(self.codebook)
+        batch = Batch.of(sample.table, self.codebook, sample.codes, donors.routing)
+        # The engine also counts as recipients the rows whose only blanks are skips.
+        blank = np.flatnonzero(sample.codes[:, self.items].min(axis=1) < 0)
+        untouched = np.full((len(blank), len(self.items)), -1, dtype=sample.codes.dtype)
+        while not len(batch.rows):
+            yield untouched
         pools = imputer._pools(donors, batch)[0]
         while True:
-            yield imputer._draw(donors, pools, batch, sample.weights, rng)
+            values = batch.written(imputer._draw(donors, pools, batch, sample.weights, rng))
+            if len(values) < len(blank):
+                values, drawn = untouched.copy(), values
+                values[blank.searchsorted(batch.rows)] = drawn
+            yield values
 
     def fresh(self, rng: np.random.Generator) -> Any:
         return super().fresh(rng).set_params(fallback="collapse")
@@ -84,7 +98,10 @@ class RandomHotDeckModel(HotDeckModel):
         with quietly():
             joint = self.joint.set_params(random_state=rng)
             complete = joint.fit_transform(sample.table.native, sample_weight=apart)
-        patterns = partial(_patterns, self.estimator._profiles, count_classes(self.codebook))
+        observed = self.estimator._profiles
+        if routing := self.estimator._routing(self.codebook):  # a skip is no nonresponse
+            observed = observed._replace(codes=routing.marked(observed.codes))
+        patterns = partial(_patterns, observed, count_classes(self.codebook))
         return Nonresponse(as_table(complete), patterns)
 
 

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointimpute._data.codebook import Codebook, describe_codes
-from sklearn_jointimpute._data.forbidden import list_rules
+from sklearn_jointimpute._data.forbidden import list_rules, real_labels
+from sklearn_jointimpute._data.labels import locate
 from sklearn_jointimpute._imputers import rules
 from sklearn_jointimpute._imputers.hot_deck.batch import Batch
 from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Source, Widening
+from sklearn_jointimpute._imputers.hot_deck.routing import Routing
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import (
@@ -64,6 +66,66 @@ def check_observed(
         )
 
 
+def check_conditions(routing: Routing) -> None:
+    """Warn about labels in ``skips`` that their column never has."""
+    faults = []
+    for gate, labels in _gate_labels(routing):
+        variable = routing.codebook[gate]
+        real = real_labels(variable, labels)
+        found = locate(real, variable.labels)
+        if -1 in found:
+            faults.append(
+                f"skips names {real[found.index(-1)]!r}, which column {variable.name!r} lacks. "
+                f"Check the spelling: it has {listing(variable.labels)}."
+            )
+        elif len(real) < len(labels) and not routing.blank(variable):
+            faults.append(
+                f"skips names a blank in {variable.name!r}, an item that is always filled, so the "
+                "imputed answer decides. Drop the blank, or leave the column out of items."
+            )
+    for fault in dict.fromkeys(faults):
+        warn(fault, ForbiddenWarning)
+
+
+def check_gates(routing: Routing, codes: Array, rows: Array | int) -> None:
+    """Warn about blanks in gates that are not imputed, unless the condition names the blank."""
+    unnamed = {
+        gate
+        for gate, labels in _gate_labels(routing)
+        if gate < routing.first_item
+        and len(real_labels(routing.codebook[gate], labels)) == len(labels)
+    }
+    gates = [gate for gate in sorted(unnamed) if codes[:, gate].min() < 0]
+    if gates:
+        warn(
+            f"{int(((codes[:, gates] < 0).any(axis=1) * rows).sum()):,} row(s) are blank in "
+            f"{listing(routing.codebook[gate].name for gate in gates)}, which skips reads and is "
+            "not an item, so the condition does not hold there. Add the column to items, or None "
+            "to the condition's labels.",
+            ForbiddenWarning,
+        )
+
+
+def check_unasked(routing: Routing, codes: Array, rows: Array | int) -> None:
+    """Warn about answers to questions that were skipped. ``codes`` are marked."""
+    items = list(routing.conditions)
+    skipped = np.column_stack([routing.skipped(item, codes) for item in items])
+    extra = skipped & (codes[:, items] != routing.unasked[items])
+    if extra.any():
+        names = [routing.codebook[items[at]].name for at in np.flatnonzero(extra.any(axis=0))]
+        warn(
+            f"{int((extra.any(axis=1) * rows).sum()):,} observed record(s) answer {listing(names)} "
+            "although skips says that it was not asked. Their answers stay as they are, and they "
+            "never donate. Check the condition, or blank those answers.",
+            ForbiddenWarning,
+        )
+
+
+def _gate_labels(routing: Routing) -> list[tuple[int, list[Any]]]:
+    conditions = [each for own in routing.plan.skips.values() for each in own]
+    return [(routing.column[at], labels) for each in conditions for at, labels in each.items()]
+
+
 def check_filled(donors: Donors, batch: Batch, unfilled: Array, forbidden: Any) -> None:
     """Refuse a batch in which a group has no pool at all."""
     if not unfilled.any():
@@ -71,12 +133,18 @@ def check_filled(donors: Donors, batch: Batch, unfilled: Array, forbidden: Any) 
     row = batch.rows[unfilled[batch.group].argmax()]
     codes = batch.codes[[row]]
     block = codes[:, donors.n_classes :] < 0
-    check_answered(donors, batch.codebook, block[0])
+    check_answered(donors._replace(codes=donors.unmarked(donors.codes)), batch.codebook, block[0])
     risks = rules.at_risk(donors.rules, codes, block)[0]
-    named = [rule for rule, risk in zip(list_rules(forbidden), risks, strict=True) if risk]
+    skipped = [
+        batch.codebook[item].name for item, _ in (batch.routing.rules if batch.routing else [])
+    ]
+    written = [*map(repr, list_rules(forbidden)), *(f"skips[{name!r}]" for name in skipped)]
+    named = list(dict.fromkeys(rule for rule, risk in zip(written, risks, strict=True) if risk))
+    shown = ", ".join(named if len(named) <= 6 else [*named[:6], "..."])
+    record = describe_codes(batch.codebook, donors.unmarked(codes[0]))
     raise NoDonorError(
-        f"The recipient in row {row} ({describe_codes(batch.codebook, codes[0])}) has no allowed "
-        f"completion: every answer that a donor gave breaks the rule {listing(named)}. Relax the "
+        f"The recipient in row {row} ({record}) has no allowed "
+        f"completion: every answer that a donor gave breaks the rule {shown}. Relax the "
         "rule, or fill that row yourself."
     )
 
@@ -88,7 +156,7 @@ def check_widening(
     needed = found.needed(donors)
     if not needed.any():
         return
-    example = describe_codes(codebook, groups[np.argmax(needed)])
+    example = describe_codes(codebook, donors.unmarked(groups[np.argmax(needed)]))
     problem = (
         f"{int(sizes[needed].sum()):,} of {int(sizes.sum()):,} recipients had fewer than "
         f"min_donors={donors.min_donors} matching donors in their class, such as ({example})."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_jointimpute._arrays import boundaries, expand_ranges, group_rows, sum_rows
+from sklearn_jointimpute._imputers.hot_deck.routing import Routing
 from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._typing import Array
 
@@ -68,6 +69,13 @@ def multiply(options: Options, group: Array) -> Options:
         finished.append(Options(groups[owner[done]], values[done], probability[done]))
         owner, values, probability = owner[~done], values[~done], probability[~done]
     return gather(finished)
+
+
+def written(options: Options, routing: Routing | None, groups: Array) -> Options:
+    """Leave the skipped items out of the completions of groups."""
+    if routing is None:
+        return options
+    return gather([options._replace(values=routing.written(groups[options.owner], options.values))])
 
 
 def completions(pools: Pools) -> Options:

@@ -8,7 +8,9 @@ block gives the same probabilities.
 import numpy as np
 
 from sklearn_jointimpute._arrays import expand_ranges
+from sklearn_jointimpute._imputers import rules
 from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Source, Widening
+from sklearn_jointimpute._imputers.hot_deck.silence import silences
 from sklearn_jointimpute._sampling.draws import uniforms
 from sklearn_jointimpute._typing import Array
 
@@ -19,7 +21,7 @@ _STRIDE = 2**31 - 1  # a prime, so it visits every profile of a run, far from th
 
 def applies(donors: Donors) -> bool:
     """Tell whether to draw by rejection. The batch has no say, so that ids keep their draws."""
-    if donors.rules or donors.shrinkage or donors.partial or donors.answers.shape[1] <= 8:
+    if donors.own_rules or donors.shrinkage or donors.partial or donors.answers.shape[1] <= 8:
         return False
     if donors.first_source == Source.SAME_ANSWERS:
         return len(donors.codes) > 1000 and not len(donors.complete())
@@ -32,6 +34,7 @@ def choose_classes(donors: Donors, groups: Array, *, count_all: bool = False) ->
     Counting stops at ``min_donors``, unless ``count_all``.
     """
     gaps, blocks = _bits(donors.answers < 0), _bits(groups[:, donors.n_classes :] < 0)
+    risks = _risks(donors, groups)
     found = Widening(*np.zeros((4, len(groups)), dtype=np.int64))
     found.source[:] = Source.ANSWERED_BLOCK
     enough = np.inf if count_all else donors.min_donors
@@ -46,6 +49,9 @@ def choose_classes(donors: Donors, groups: Array, *, count_all: bool = False) ->
             group = scanning[row]
             profile = starts[group] + turn * _STRIDE % sizes[group]
             count = donors.n_donors[profile, 0] * ~(gaps[profile] & blocks[group]).any(axis=1)
+            if donors.routing:
+                at = np.flatnonzero(count)
+                count[at] *= _offers(donors, groups, risks, group[at], profile[at])[1]
             found.donors[scanning] += np.bincount(row, count, len(scanning)).astype(np.int64)
             scanning, seen = scanning[found.donors[scanning] < enough], seen + step
         pending = pending[found.donors[pending] < donors.min_donors]
@@ -60,7 +66,7 @@ def draw_donors(donors: Donors, groups: Array, found: Widening, group: Array, ke
     ]
     before = np.append(0, donors.weight[:, 0].cumsum())
     low, high = before[edges].T
-    donor = np.full(len(group), -1)
+    donor, risks = np.full(len(group), -1), _risks(donors, groups)
     # A class too light to measure on the running total is left to the listed pools.
     pending = np.flatnonzero(((found.donors > 0) & (high - low > 1e-7 * high))[group])
     for turn in range(_MAX_TRIES):
@@ -71,9 +77,28 @@ def draw_donors(donors: Donors, groups: Array, found: Widening, group: Array, ke
         position = low[own] + uniforms(keys[pending], 2**32 + turn) * (high - low)[own]
         profile = np.minimum(before.searchsorted(position, "right"), edges[own, 1]) - 1
         fits = ~(gaps[profile] & blocks[own]).any(axis=1) & (donors.n_donors[profile, 0] > 0)
+        if donors.routing:
+            own = own[fits]
+            values, chance = _offers(donors, groups, risks, own, profile[fits])
+            rates, each = donors.answer_rates, np.arange(len(own))
+            for likelihood in silences(donors.routing, rates, groups[own], each, values):
+                chance = chance * likelihood[:, 0]
+            fits[fits] = uniforms(keys[pending[fits]], 2**33 + turn) < chance
         donor[pending[fits]] = profile[fits]
         pending = pending[~fits]
     return donor
+
+
+def _risks(donors: Donors, groups: Array) -> Array:
+    return rules.at_risk(donors.rules, groups, groups[:, donors.n_classes :] < 0)
+
+
+def _offers(
+    donors: Donors, groups: Array, risks: Array, group: Array, profile: Array
+) -> tuple[Array, Array]:
+    """Give the values that donors offer to groups, and whether they keep to the skips."""
+    values = np.where(groups[group, donors.n_classes :] < 0, donors.answers[profile], -1)
+    return values, rules.allowed(donors.rules, risks[group], values, donors.n_classes)
 
 
 def _bits(flags: Array) -> Array:

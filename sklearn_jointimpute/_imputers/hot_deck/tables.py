@@ -19,9 +19,15 @@ def probability_table(library: str | None, codebook: Codebook, donors: Donors) -
     """List the cells that each class's complete cases show."""
     complete = donors.complete()
     codes, weight = donors.codes[complete], donors.weight[complete, 0]
-    class_of = group_rows(codes[:, : donors.n_classes])[0]
+    count = donors.n_donors[complete, 0]
+    if donors.routing:
+        shown = np.r_[: donors.n_levels, donors.n_classes : len(codebook)]
+        cell, examples = group_rows(codes[:, shown])
+        codebook, codes = [codebook[at] for at in shown], donors.unmarked(codes[examples])[:, shown]
+        weight, count = np.bincount(cell, weight), np.bincount(cell, count)
+    class_of = group_rows(codes[:, : donors.n_levels])[0]
     figures = {
-        "donors": donors.n_donors[complete, 0].astype(np.int64),
+        "donors": count.astype(np.int64),
         "probability": weight / np.bincount(class_of, weight)[class_of],
     }
     return coded_table(library, codebook, codes, figures)
@@ -29,8 +35,8 @@ def probability_table(library: str | None, codebook: Codebook, donors: Donors) -
 
 def report_table(library: str | None, batch: Batch, donors: Donors, found: Widening) -> Any:
     """Sum up the pools of a batch by class and response pattern."""
-    n_classes = batch.n_classes
-    classes, missing = batch.groups[:, :n_classes], batch.groups[:, n_classes:] < 0
+    n_classes, n_levels = batch.n_classes, donors.n_levels
+    classes, missing = batch.groups[:, :n_levels], batch.groups[:, n_classes:] < 0
     line, examples = group_rows(classes, missing)
     sizes = np.bincount(batch.group, minlength=len(line))
 
@@ -49,7 +55,7 @@ def report_table(library: str | None, batch: Batch, donors: Donors, found: Widen
         "items_dropped": reduced(np.maximum, found.items_dropped),
         "donor_source": sources[reduced(np.maximum, found.source)],
     }
-    return coded_table(library, batch.codebook[:n_classes], classes[examples], figures)
+    return coded_table(library, batch.codebook[:n_levels], classes[examples], figures)
 
 
 def spread(group: Array, options: Options, n_groups: int) -> tuple[Array, Array, Array]:
