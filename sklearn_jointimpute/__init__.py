@@ -3,6 +3,7 @@
 from sklearn_jointimpute import datasets, diagnostics, exceptions, plots
 from sklearn_jointimpute._classes.builder import ImputationClassBuilder
 from sklearn_jointimpute._estimators.proportions import ProportionEstimator
+from sklearn_jointimpute._imputers.chained.estimator import ChainedImputer
 from sklearn_jointimpute._imputers.hot_deck.estimators import (
     BalancedHotDeckImputer,
     JointHotDeckImputer,
@@ -17,6 +18,7 @@ __version__ = "1.0.0"
 
 __all__ = [
     "BalancedHotDeckImputer",
+    "ChainedImputer",
     "ImputationClassBuilder",
     "JointHotDeckImputer",
     "ProportionEstimator",

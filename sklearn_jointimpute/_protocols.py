@@ -75,6 +75,8 @@ class ImputationModel(ABC):
     independent = False  # its draws are independent, with the fractions of `expect` as chances
     by_row = False  # rows with the same codes have different completions, so never share a line
     least_block = 1  # the fewest sets of weights that are worth a call of `expect`
+    most_draws = 200  # that are worth their time, to estimate the variance of the draw
+    skipped: Sequence[int] = ()  # the positions of the items that stay blank where not asked
 
     @property
     def items(self) -> list[int]:

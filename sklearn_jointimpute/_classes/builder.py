@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import TransformerMixin, is_classifier
+from sklearn.base import TransformerMixin
 
 from sklearn_jointimpute._base import SurveyEstimator
 from sklearn_jointimpute._classes.auxiliary import features, learn_recipes
@@ -17,6 +17,7 @@ from sklearn_jointimpute._data.labels import objects
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._messages import warn
+from sklearn_jointimpute._models import check_classifier
 from sklearn_jointimpute._options import check_choice, check_integer, draw_seed
 from sklearn_jointimpute._typing import Array, Columns, Seed
 from sklearn_jointimpute.exceptions import (
@@ -266,16 +267,8 @@ class ImputationClassBuilder(TransformerMixin, SurveyEstimator):
         check_choice("scores", self.scores, ["response", "items", "both"])
         if not isinstance(self.output_column, str):
             raise InputError(f"output_column must be a string, not {self.output_column!r}.")
-        model = self.estimator
-        if model is not None and (
-            isinstance(model, type)
-            or not (hasattr(model, "predict_proba") and hasattr(model, "__sklearn_tags__"))
-            or not is_classifier(model)
-        ):
-            raise InputError(
-                f"estimator must be a classifier instance with predict_proba, not {model!r}. "
-                "CalibratedClassifierCV gives that method to a classifier without it."
-            )
+        if self.estimator is not None:
+            check_classifier(self.estimator)
 
     def _find_roles(self, table: Table, weight: int | None) -> tuple[list[int], ...]:
         """Give the positions of the items, the auxiliary columns, and those that hold codes."""

@@ -8,13 +8,12 @@ from sklearn import config_context
 from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_jointimpute._arrays import group_rows
 from sklearn_jointimpute._classes.clusters import pool_outcomes
 from sklearn_jointimpute._data.columns import as_list
 from sklearn_jointimpute._messages import warn
+from sklearn_jointimpute._models import seeded, weight_keyword
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import WeightWarning
 
@@ -25,14 +24,8 @@ def fit_models(
     estimator: Any, scores: str, matrix: Array, answers: Array, weights: Array, seed: int
 ) -> tuple[Any, list[Any]]:
     """Fit the model of the response pattern, and that of each item."""
-    model = LogisticRegression(max_iter=1000) if estimator is None else clone(estimator)
-    unseeded = [
-        name
-        for name, value in model.get_params().items()
-        if name.rpartition("__")[2] == "random_state" and value is None
-    ]
-    model.set_params(**dict.fromkeys(unseeded, seed))
-    keyword = _weight_keyword(model) if np.ptp(weights) > 0 else None
+    model = seeded(LogisticRegression(max_iter=1000) if estimator is None else estimator, seed)
+    keyword = weight_keyword(model) if np.ptp(weights) > 0 else None
     if keyword is None and np.ptp(weights) > 0:
         warn(
             f"{type(model).__name__} takes no sample_weight, so it is fitted without the "
@@ -60,15 +53,6 @@ def fit_models(
         None if scores == "response" else fitted(~gap, pool_outcomes(column[~gap]))
         for column, gap in zip(answers.T, gaps.T, strict=True)
     ]
-
-
-def _weight_keyword(model: Any) -> str | None:
-    """Give the keyword under which a classifier takes weights, if it does."""
-    if isinstance(model, Pipeline):
-        name, last = model.steps[-1]
-        inner = _weight_keyword(last)
-        return inner and f"{name}__{inner}"
-    return "sample_weight" if has_fit_parameter(model, "sample_weight") else None
 
 
 def _probabilities(model: Any, matrix: Array) -> Array:

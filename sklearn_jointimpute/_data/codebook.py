@@ -159,21 +159,27 @@ def _missing_codes(value: Any) -> list[Any]:
     return [code for code in codes if not is_null(code)]
 
 
-def _real_labels(variable: Variable, values: Array) -> tuple[list[int], list[Any]]:
+def real_values(variable: Variable, values: Array) -> Array:
+    """Tell which of a column's distinct values are neither null nor missing codes."""
+    codes = variable.missing
+    if values.dtype == np.float32:
+        # A code such as 99.9 is stored rounded, as in a Stata file.
+        codes = codes + [float(np.float32(code)) for code in codes if _fits_float32(code)]
+    skipped = set(map(key_of, codes))
+    if values.dtype != object and not skipped:
+        return np.asarray(values == values)
+    real = (not (is_null(label) or key_of(label) in skipped) for label in map(plain, values))
+    return np.fromiter(real, bool, len(values))
+
+
+def _real_labels(variable: Variable, values: Array) -> tuple[Array, list[Any]]:
     """Give the positions and labels of the distinct values that are not missing."""
     if values.dtype != object or (variable.is_item and set(map(type, values)) == {str}):
         # Before the slow pass: only the missing codes may still fall away.
         _check_categories(variable, int((values == values).sum()), slack=len(variable.missing))
-    skipped = set(map(key_of, variable.missing))
-    if values.dtype == np.float32:
-        # A code such as 99.9 is stored rounded, as in a Stata file.
-        skipped |= {float(np.float32(code)) for code in variable.missing if _fits_float32(code)}
-    labels = list(map(plain, values))
-    present = [
-        at for at, label in enumerate(labels) if not (is_null(label) or key_of(label) in skipped)
-    ]
+    present = np.flatnonzero(real_values(variable, values))
     _check_categories(variable, len(present))
-    return present, [labels[at] for at in present]
+    return present, list(map(plain, values[present]))
 
 
 def _fits_float32(code: Any) -> bool:

@@ -14,6 +14,7 @@ def default_estimator(model: ImputationModel, given: Table, completed: Table) ->
     weight = find_column(given, getattr(model.estimator, "weight_column", None), "weight_column")
     return ProportionEstimator(
         [completed.names[item.position] for item in items],
+        method="available_case" if model.skipped else "full",
         weight_column=None if weight is None else completed.names[weight],
         missing_values={completed.names[item.position]: item.missing for item in items},
     )

@@ -18,7 +18,7 @@ from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._options import draw_seed
 from sklearn_jointimpute._sampling.draws import scramble
 from sklearn_jointimpute._typing import Array, Columns, Seed
-from sklearn_jointimpute.exceptions import InputError, WeightWarning
+from sklearn_jointimpute.exceptions import InputError, ScoreWarning, WeightWarning
 
 
 class Imputer(TransformerMixin, ItemEstimator):
@@ -90,6 +90,15 @@ class Imputer(TransformerMixin, ItemEstimator):
                 "The imputer was fitted with sample_weight but got none to transform, so these "
                 "rows count as equally heavy. Pass sample_weight again, or use weight_column.",
                 WeightWarning,
+            )
+
+    def _check_comparable(self, columns: list[int], parameter: str) -> None:
+        """Warn in ``score`` if the columns of a parameter decide which are the items."""
+        if self.items is None and columns:
+            warn(
+                f"With items=None the items change with {parameter}, so scores of different "
+                "choices cannot be compared. Name the items.",
+                ScoreWarning,
             )
 
     def _id_keys(self, ids: Array) -> Array:

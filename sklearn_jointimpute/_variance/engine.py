@@ -20,6 +20,8 @@ from sklearn_jointimpute._variance.inference import Entries
 from sklearn_jointimpute._variance.paths import Path, Replicates
 from sklearn_jointimpute.exceptions import ConvergenceWarning
 
+_DRAW_COUNTS = [10, 25, 50, 100, 200]
+
 
 class Measured(NamedTuple):
     """What the replicates and the draws show. The covariances are of the extended entries."""
@@ -70,7 +72,10 @@ class Engine:
         if exact is not None:
             return self.entries.extend_covariance(Covariance.of(exact), centre)
         draws = path.draws(self.chain, self.rng)
-        return inference.simulated_covariance(self.entries, draws, replicated, self.n_draws)
+        most = [step.model.most_draws for step in self.chain.steps if step.model is not None]
+        counts = [count for count in _DRAW_COUNTS if count <= max(min(most), 25 * (len(most) > 1))]
+        counts = [self.n_draws] if self.n_draws else counts
+        return inference.simulated_covariance(self.entries, draws, replicated, counts)
 
     def _correction(
         self, path: Path, design: Design, uncorrected: Design, before: Spread

@@ -13,7 +13,6 @@ from sklearn_jointimpute._variance import intervals
 from sklearn_jointimpute._variance.covariance import Covariance, Spread, replicate_spread
 from sklearn_jointimpute.exceptions import VarianceWarning
 
-_DRAW_COUNTS = [10, 25, 50, 100, 200]
 _DRAW_ERROR = 0.04  # of the total variance: about the noise of 1,000 bootstrap replicates
 
 
@@ -65,11 +64,11 @@ class Entries(NamedTuple):
 
 
 def simulated_covariance(
-    entries: Entries, draws: Iterator[Array], replicated: Covariance, n_draws: int | None
+    entries: Entries, draws: Iterator[Array], replicated: Covariance, counts: list[int]
 ) -> Covariance:
-    """Estimate the variance of the draw itself, from as many draws as it takes by default."""
+    """Estimate the variance of the draw itself, from the first count of draws that is enough."""
     values: list[Array] = []
-    for count in [n_draws] if n_draws else _DRAW_COUNTS:
+    for count in counts:
         values += islice(draws, count - len(values))
         scales = np.full(count, 1 / (count - 1))
         covariance = replicate_spread(entries.extend(np.array(values)), scales, None).covariance

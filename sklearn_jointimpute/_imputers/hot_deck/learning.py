@@ -40,7 +40,6 @@ from sklearn_jointimpute._options import (
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import (
     ConvergenceWarning,
-    ScoreWarning,
     WeightWarning,
 )
 
@@ -175,12 +174,7 @@ class DonorModel(Imputer):
             The mean log-likelihood, at most 0.
         """
         table = self._fitted_table(X)
-        if self.items is None and self._roles["imputation_classes"]:
-            warn(
-                "With items=None the items change with imputation_classes, so scores of "
-                "different classes cannot be compared. Name the items.",
-                ScoreWarning,
-            )
+        self._check_comparable(self._roles["imputation_classes"], "imputation_classes")
         weights = read_weights(table, self._position("weight_column"), sample_weight)
         codebook, codes = encode(table, self._codebook)
         check_new_labels(codebook, self._codebook)

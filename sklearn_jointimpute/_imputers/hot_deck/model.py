@@ -31,6 +31,7 @@ class HotDeckModel(ImputationModel):
 
     def __init__(self, imputer: Any) -> None:
         self.estimator, self.codebook = imputer, imputer._codebook
+        self.skipped = [v.position for v in self.codebook if v.is_item and imputer.skips]
         self.independent = not imputer._balances
 
     def expect(self, lines: Lines, needed: Array) -> Completions:

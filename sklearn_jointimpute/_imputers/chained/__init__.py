@@ -1,0 +1,1 @@
+"""Chained equations: a logit for each item given the others, and a balanced draw."""

@@ -1,0 +1,53 @@
+"""Judge a fit: whether its chain settled, and how well it predicts answers."""
+
+import numpy as np
+
+from sklearn_jointimpute._imputers.chained.indicators import sparse_indicators
+from sklearn_jointimpute._imputers.chained.learning import Progress
+from sklearn_jointimpute._imputers.chained.questionnaire import Questionnaire
+from sklearn_jointimpute._imputers.chained.sampler import Conditionals
+from sklearn_jointimpute._messages import listing, warn
+from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute.exceptions import ConvergenceWarning
+
+_DRIFT = 4.5  # standard errors
+_LEAST_DRIFT = 0.005  # of the item's share in the whole file
+_LEAST_CHANCE = 1e-6  # keeps the score of a new label finite
+
+
+def check_settled(questionnaire: Questionnaire, progress: Progress) -> None:
+    """Warn about items whose imputed shares moved more in the later sweeps than chance explains."""
+    weights, drifting = progress.sampler.gaps.weights.astype(np.float64), set(progress.unfinished)
+    for item, shares in progress.trace.items():
+        own = weights[progress.sampler.rows[item]]
+        if own.any():
+            middle, last = shares[(len(shares) - 1) // 2], shares[-1]
+            mean, missing = (middle + last) / 2, own.sum() / weights.sum()
+            error = np.sqrt(2 * mean * (1 - mean) * (own @ own)) / own.sum()
+            if (np.abs(last - middle) > np.maximum(_DRIFT * error, _LEAST_DRIFT / missing)).any():
+                drifting.add(item)
+    if drifting:
+        n_sweeps = len(next(iter(progress.trace.values()))) - 1
+        warn(
+            f"After {n_sweeps} sweep(s), the imputations of "
+            f"{listing(map(questionnaire.name, sorted(drifting)))} still drift. Raise n_sweeps, "
+            "and look at trace_ with plots.TraceDisplay.",
+            ConvergenceWarning,
+        )
+
+
+def log_likelihood(models: Conditionals, state: Array) -> Array:
+    """Add up, in each row (n_rows,), the log-chance of each answer given the others."""
+    grid, total = models.grid, np.zeros(len(state))
+    for item in grid.items:
+        level = state[:, item] - grid.starts[item]
+        total[state[:, item] == grid.unknown] += np.log(_LEAST_CHANCE)
+        rows = np.flatnonzero(level < grid.levels[item].n_answers)
+        if len(rows):
+            # A gate's followers would give it away.
+            predict = models.leading.get(item, models.full[item])
+            logits = predict(state[rows], sparse_indicators(state[rows], grid.width))
+            chances = np.exp(logits - logits.max(axis=1, keepdims=True), dtype=np.float64)
+            own = chances[np.arange(len(rows)), level[rows]] / chances.sum(axis=1)
+            total[rows] += np.log(own.clip(_LEAST_CHANCE))
+    return total

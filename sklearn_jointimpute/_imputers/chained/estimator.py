@@ -1,0 +1,460 @@
+"""The public chained imputer."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from narwhals.dependencies import is_dask_dataframe
+
+from sklearn_jointimpute._data.codebook import fills_of
+from sklearn_jointimpute._data.columns import Roles
+from sklearn_jointimpute._data.containers import as_table
+from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, hash_ids, read_ids
+from sklearn_jointimpute._data.labels import label_array
+from sklearn_jointimpute._data.table import Table
+from sklearn_jointimpute._data.weights import read_weights
+from sklearn_jointimpute._imputers.base import Imputer
+from sklearn_jointimpute._imputers.chained import roles as find
+from sklearn_jointimpute._imputers.chained.checks import check_settled, log_likelihood
+from sklearn_jointimpute._imputers.chained.columns import Declared, learn_columns
+from sklearn_jointimpute._imputers.chained.completing import Completer
+from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
+from sklearn_jointimpute._imputers.chained.learning import Learned, Training, effective, learn
+from sklearn_jointimpute._imputers.chained.levels import Levels, read_numbers
+from sklearn_jointimpute._imputers.chained.model import ChainedModel
+from sklearn_jointimpute._imputers.chained.questionnaire import (
+    Batch,
+    Questionnaire,
+)
+from sklearn_jointimpute._imputers.chained.values import Donors, learn_donors
+from sklearn_jointimpute._messages import progress_bar
+from sklearn_jointimpute._models import check_classifier, seeded, weight_keyword
+from sklearn_jointimpute._options import check_flag, check_integer, check_jobs, draw_seed
+from sklearn_jointimpute._protocols import ImputationModel
+from sklearn_jointimpute._typing import Array, Columns, Seed
+from sklearn_jointimpute.exceptions import InputError
+
+
+class ChainedImputer(Imputer):
+    """Complete a whole questionnaire, with a model for each item given all the others.
+
+    Each item gets a weighted multinomial logit, whose penalties are learned from the data. The
+    gaps are drawn from these models in turn. The draw is then balanced, so that every two-way
+    table of the completed file is close to its expectation. A numeric item is imputed as a bin,
+    and takes a donor's value from that bin, so every imputed value is one that somebody gave.
+
+    Parameters
+    ----------
+    items : column or list of columns, optional
+        The columns to fill, categorical or numeric. By default, every column that no other
+        parameter gives a role. Ids, free text, dates and nested values then pass through
+        untouched, with one warning if they have gaps.
+    covariates : column or list of columns, optional
+        Columns that predict, and are left as they are. A gap in one is a level of its own.
+        Columns that ``skips``, ``forbidden`` or ``balance_by`` name join them, unless they are
+        items.
+    categorical : column or list of columns, optional
+        Numeric columns that hold codes. Text, Booleans, categorical dtypes and numbers with at
+        most 20 distinct values need no mention.
+    skips : dict, optional
+        ``{item: condition}``, a condition being ``{column: label or list}`` or a list of these.
+        Where it holds, the item was not asked and stays blank, also when the gate was imputed.
+    forbidden : list of dict, optional
+        Combinations never to impute, such as ``[{"sex": "male", "pregnant": "yes"}]``.
+    shared_items : dict, optional
+        ``{column: items}``, for items that have one value in all the rows of a unit, such as
+        ``{"household": ["tenure", "income"]}``. A gap is copied from a member who answered, and
+        otherwise drawn once for the unit. A batch must hold whole units.
+    balance : bool, default=True
+        Balance the tables of the batch. ``False`` draws each row on its own, for prediction.
+    balance_by : column or list of columns, optional
+        Domains, whose tables with the items are balanced more closely than the others.
+    estimator : classifier, optional
+        Any classifier with ``predict_proba`` and ``sample_weight``, in place of the built-in
+        model. The variance classes then refuse the imputer.
+    n_sweeps : int or "auto", default="auto"
+        Passes over the items. ``"auto"`` takes 4 to 20: more when more is missing.
+    id_column : column, optional
+        Row ids. With ``balance=False``, each row's draw then depends on its id and the seed, not
+        on its batch. With ``balance=True``, the result does not depend on the order of the rows.
+    weight_column : column, optional
+        The survey weights. Prefer it to ``sample_weight``, which some scikit-learn paths drop.
+    missing_values : label, list of labels or dict, optional
+        Further codes for missing, for all items or as ``{column: codes}``. NaN, None and null
+        always count.
+    add_indicator : bool, default=False
+        Append a Boolean column ``<item>_imputed`` for each item.
+    n_jobs : int, optional
+        Threads for fitting on a large file, or jobs for fitting ``estimator``. The result does
+        not depend on it.
+    random_state : int, RandomState or Generator, optional
+        With an int, the same call gives the same result.
+    verbose : int, default=0
+        Show a progress bar in ``fit``, which needs tqdm.
+
+    Attributes
+    ----------
+    items_, covariates_ : list
+        The columns in each role.
+    kinds_ : dict
+        ``"categorical"`` or ``"numeric"``, for each covariate and item.
+    categories_ : list of ndarray
+        The labels of each item; for a numeric one, its distinct values.
+    trace_ : dict
+        For each item that had gaps, a dict from each of its categories or bins to an array of
+        shape (n_sweeps_ + 1,): its weighted share of the gaps, at the start and after each sweep.
+    n_sweeps_ : int
+        The number of sweeps.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names, when all are strings.
+
+    See Also
+    --------
+    BalancedHotDeckImputer : For a few related items, with no model.
+
+    Notes
+    -----
+    The built-in model keeps the relations between pairs of columns, and not their interactions.
+    Two answers that nobody gave together, where twelve such rows or more were to be expected,
+    are not imputed together.
+
+    Balancing keeps each row's probabilities only approximately, unlike the hot deck's.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklearn_jointimpute import ChainedImputer
+    >>> survey = pd.DataFrame({
+    ...     "smoked": ["no", "no", "yes", "yes", "yes", None],
+    ...     "daily": [None, None, 10, 10, None, 10],
+    ... })
+    >>> ChainedImputer(skips={"daily": {"smoked": "no"}}).fit_transform(survey)
+      smoked  daily
+    0     no    NaN
+    1     no    NaN
+    2    yes   10.0
+    3    yes   10.0
+    4    yes   10.0
+    5    yes   10.0
+    """
+
+    _records: ClassVar[dict[str, Any]] = Imputer._records | {
+        "_levels": Levels,
+        "_declared": Declared,
+        "_learned": Learned,
+        "_donors": Donors,
+    }
+
+    def __init__(
+        self,
+        items: Columns = None,
+        *,
+        covariates: Columns = None,
+        categorical: Columns = None,
+        skips: Any = None,
+        forbidden: Any = None,
+        shared_items: Any = None,
+        balance: bool = True,
+        balance_by: Columns = None,
+        estimator: Any = None,
+        n_sweeps: int | str = "auto",
+        id_column: Columns = None,
+        weight_column: Columns = None,
+        missing_values: Any = None,
+        add_indicator: bool = False,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.items = items
+        self.covariates = covariates
+        self.categorical = categorical
+        self.skips = skips
+        self.forbidden = forbidden
+        self.shared_items = shared_items
+        self.balance = balance
+        self.balance_by = balance_by
+        self.estimator = estimator
+        self.n_sweeps = n_sweeps
+        self.id_column = id_column
+        self.weight_column = weight_column
+        self.missing_values = missing_values
+        self.add_indicator = add_indicator
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Learn a model for every item, whether or not it has gaps.
+
+        Parameters
+        ----------
+        X : data frame, array or list of rows
+            The survey. For a Dask DataFrame, fit on a sample of it.
+        y : ignored
+            Present for scikit-learn's conventions.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weights, unless ``weight_column`` names them.
+
+        Returns
+        -------
+        self
+            The fitted imputer.
+        """
+        self._fit(X, sample_weight)
+        return self
+
+    def transform(self, X: Any, sample_weight: Any = None) -> Any:
+        """Fill the gaps of the items from the fitted models, which learn nothing from ``X``.
+
+        Parameters
+        ----------
+        X : data frame, array or list of rows
+            Data with the columns seen in ``fit``. A label that is new predicts nothing. A Dask
+            DataFrame is imputed lazily, each partition as a batch of its own.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weights, unless ``weight_column`` names them. Only balancing uses them.
+
+        Returns
+        -------
+        data frame, array or list of rows
+            A copy of ``X``, of the same kind, in which only the gaps of the items changed.
+        """
+        if not is_dask_dataframe(X):
+            return self._transform(X, sample_weight, [draw_seed(self.random_state)])
+        if self.shared_items:
+            raise InputError(
+                "shared_items needs whole units, which the partitions of a Dask DataFrame may "
+                "split. Call transform on pandas frames that hold whole units."
+            )
+        return self._impute_partitions(X, sample_weight)
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Learn from ``X`` and fill its gaps, with the same weights in both steps.
+
+        Parameters
+        ----------
+        X : data frame, array or list of rows
+            The survey.
+        y : ignored
+            Present for scikit-learn's conventions.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weights, unless ``weight_column`` names them.
+
+        Returns
+        -------
+        data frame, array or list of rows
+            A copy of ``X``, of the same kind, in which only the gaps of the items changed.
+        """
+        return self._impute(*self._fit(X, sample_weight), [draw_seed(self.random_state)])
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Give the log-likelihood of each answer given the row's others, summed within the row.
+
+        On held-out rows, higher means better models. A gap counts as the average answer, and a
+        numeric answer as its bin. Scores compare only among imputers of the same items.
+
+        Parameters
+        ----------
+        X : data frame, array or list of rows
+            The rows to score.
+        y : ignored
+            Present for scikit-learn's conventions.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weights, unless ``weight_column`` names them.
+
+        Returns
+        -------
+        float
+            The weighted mean over the rows, finite and at most 0.
+        """
+        table = self._fitted_table(X)
+        self._check_comparable(self._roles["covariates"], "covariates")
+        weights = read_weights(table, self._position("weight_column"), sample_weight)
+        completer = self._completer()
+        scores = log_likelihood(completer.models, completer.questionnaire.state(table))
+        return float(np.average(scores, weights=weights))
+
+    def __imputation_model__(self, table: Table, weights: Array) -> ImputationModel:
+        if self.estimator is not None:
+            raise InputError(
+                "Standard errors need the built-in model, since a classifier cannot be fitted "
+                "again in every replicate without noise that swamps them. Leave estimator out."
+            )
+        completer = self._completer()
+        batch = self._batch(completer.questionnaire, table, weights)
+        return ChainedModel(self, completer, self._learned, batch, table, weights)
+
+    @property
+    def _balances(self) -> bool:
+        return bool(self.balance)
+
+    def _find_roles(self, table: Table) -> Roles:
+        return find.roles(self, table, find.declared(self, table))
+
+    def _check_options(self) -> None:
+        check_flag("balance", self.balance)
+        check_flag("add_indicator", self.add_indicator)
+        check_jobs(self.n_jobs)
+        if not (isinstance(self.n_sweeps, str) and self.n_sweeps == "auto"):
+            check_integer("n_sweeps, unless it is 'auto',", self.n_sweeps, 1)
+        if self.balance_by is not None and not self.balance:
+            raise InputError("balance_by needs balance=True. Or list those columns in covariates.")
+        if self.estimator is not None:
+            check_classifier(self.estimator)
+            if weight_keyword(self.estimator) is None:
+                raise InputError(
+                    f"estimator must take sample_weight, which {self.estimator!r} does not."
+                )
+
+    def _fit(self, X: Any, sample_weight: Any) -> tuple[Table, Batch, Array | None]:
+        """Fit, and keep the work that ``transform`` would repeat on the same rows."""
+        self._check_options()
+        if is_dask_dataframe(X):
+            raise InputError(
+                "ChainedImputer is fitted in memory. Fit it on a sample, such as "
+                "X.sample(frac=0.1).compute(), then transform the Dask DataFrame."
+            )
+        table, seed = as_table(X), draw_seed(self.random_state)
+        declared = find.declared(self, table)
+        roles = find.roles(self, table, declared)
+        position = next(iter(roles["weight_column"]), None)
+        weights = _relative(read_weights(table, position, sample_weight))
+        codebook, levels = learn_columns(table, roles, declared, self.missing_values, weights)
+        questionnaire = Questionnaire(codebook, levels, declared).inheriting(table)
+        ids = _ids(table, roles)
+        ordered, weights, order = _in_order(table, weights, ids)
+        grid, state = questionnaire.grid, questionnaire.state(ordered)
+        answered = questionnaire.answered(state, weights)
+        batch = questionnaire.batch(
+            ordered, state, weights, questionnaire.possible(state, answered), order
+        )
+        training = Training(
+            grid, questionnaire.rules, batch.gaps._replace(weights=effective(weights)), answered
+        )
+
+        share = np.average(state[:, grid.items] == grid.unset, axis=0, weights=weights)
+        automatic = 4 + int(16 * max(share.mean(), share.max() / 2))
+        n_sweeps = automatic if isinstance(self.n_sweeps, str) else self.n_sweeps
+        estimator = None if self.estimator is None else seeded(self.estimator, seed % 2**32)
+        rng = np.random.default_rng([seed, digest := digest_codes(state), 0])
+        with progress_bar(self.verbose, n_sweeps, "sweeps") as advance, batch.explaining():
+            learned, progress = learn(training, n_sweeps, estimator, rng, self.n_jobs, advance)
+        check_settled(questionnaire, progress)
+        donors = []
+        for item in grid.items:
+            if grid.levels[item].cuts is not None:
+                labels = np.array(codebook[item - 1].labels, dtype=np.float64)
+                codes = labels.searchsorted(read_numbers(ordered, codebook[item - 1]))
+                donors.append(learn_donors(progress.sampler, item, labels, codes, answered[item]))
+
+        self._remember_columns(table)
+        self._roles, self._codebook, self._levels = roles, codebook, levels
+        self._declared, self._learned, self._donors = questionnaire.declared, learned, donors
+        self._seed, self._fingerprint = seed, digest
+        self._weighted_apart = sample_weight is not None
+        items = [variable for variable in codebook if variable.is_item]
+        self.items_ = [variable.name for variable in items]
+        self.covariates_ = [variable.name for variable in codebook if not variable.is_item]
+        self.categories_ = [label_array(variable.labels) for variable in items]
+        pairs = zip(codebook, levels, strict=True)
+        self.kinds_ = {v.name: CATEGORICAL if own.cuts is None else NUMERIC for v, own in pairs}
+        self.n_sweeps_ = int(n_sweeps)
+        self.trace_ = {
+            questionnaire.name(item): dict(zip(grid.levels[item].names(), shares.T, strict=True))
+            for item, shares in progress.trace.items()
+            if shares.any()
+        }
+        return table, batch, None if ids is None else ids[order]
+
+    def _completer(self) -> Completer:
+        questionnaire = Questionnaire(self._codebook, self._levels, self._declared)
+        grid = questionnaire.grid
+        numeric = [item for item in grid.items if grid.levels[item].cuts is not None]
+        return Completer(
+            questionnaire,
+            self._learned.conditionals(grid, questionnaire.rules),
+            dict(zip(numeric, self._donors, strict=True)),
+            self.n_sweeps_,
+            self._learned.shares,
+            [questionnaire.column[position] for position in self._roles["balance_by"]],
+        )
+
+    def _batch(
+        self, questionnaire: Questionnaire, table: Table, weights: Array, order: Array | None = None
+    ) -> Batch:
+        possible = questionnaire.with_blanks(self._learned.shares > 0)
+        return questionnaire.batch(
+            table, questionnaire.state(table), _relative(weights), possible, order
+        )
+
+    def _fill_partition(self, partition: Any, seed: list[int]) -> Any:
+        return self._transform(partition, None, seed)
+
+    def _transform(self, X: Any, sample_weight: Any, seed: list[int]) -> Any:
+        table = self._fitted_table(X)
+        self._check_options()
+        questionnaire = Questionnaire(self._codebook, self._levels, self._declared)
+        weights = self._batch_weights(table, sample_weight, needed=self._balances)
+        ids = _ids(table, self._roles)
+        ordered, weights, order = _in_order(
+            table, weights if self._balances else np.ones(table.n_rows), ids
+        )
+        batch = self._batch(questionnaire, ordered, weights, order)
+        if digest_codes(batch.gaps.state) != self._fingerprint:
+            questionnaire.broken(batch.gaps.state)
+        return self._impute(table, batch, None if ids is None else ids[order], seed)
+
+    def _impute(self, table: Table, batch: Batch, ids: Array | None, seed: list[int]) -> Any:
+        names = self._indicator_names(table.names)
+        table.check_free(names)
+        completer, rng = self._completer(), self._generator(table, batch, ids, seed)
+        with batch.explaining():
+            if self.balance:
+                sampler = completer.balanced(batch, rng)
+            else:
+                random = rng.integers(2**64, size=table.n_rows, dtype=np.uint64)
+                sampler = completer.independent(
+                    batch, random if ids is None else self._id_keys(ids)
+                )
+        values = completer.values(batch, sampler)
+        if batch.order is not None:
+            values = values[batch.order.argsort()]
+        flags = dict(zip(names, np.ascontiguousarray(values.T >= 0), strict=False))
+        return table.completed(fills_of(batch.items, np.arange(table.n_rows), values), flags)
+
+    def _generator(
+        self, table: Table, batch: Batch, ids: Array | None, seed: list[int]
+    ) -> np.random.Generator:
+        """Start a stream of random numbers that no other batch or imputer shares."""
+        entropy = [*seed, digest := digest_codes(batch.gaps.state), self._fingerprint]
+        if ids is not None:
+            entropy.append(int(hash_ids(ids[:1])[0]))
+        elif digest != self._fingerprint:
+            pairs = zip(self._codebook, self._levels, strict=True)
+            read = [v.position for v, own in pairs if own.cuts is None and v.is_item]
+            entropy.append(
+                digest_bystanders(table, read + self._roles["weight_column"], batch.gaps.weights)
+            )
+        return np.random.default_rng(entropy)
+
+
+def _relative(weights: Array) -> Array:
+    """Scale weights to a mean of 1, with few enough digits that their unit changes no draw."""
+    rounded = (weights / (weights.max() or 1)).astype(np.float32)
+    return np.asarray(
+        rounded / np.float32(rounded[rounded > 0].mean(dtype=float) if rounded.any() else 1)
+    )
+
+
+def _ids(table: Table, roles: Roles) -> Array | None:
+    return read_ids(table, roles["id_column"][0]) if roles["id_column"] else None
+
+
+def _in_order(table: Table, weights: Array, ids: Array | None) -> tuple[Table, Array, Array | None]:
+    """Sort the rows by their ids, if there are any, so that their own order plays no part."""
+    if ids is None:
+        return table, weights, None
+    order = hash_ids(ids).argsort()
+    return table.take(order), weights[order], order

@@ -1,0 +1,160 @@
+"""The chained imputer's side of the contract with the variance engine."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_jointimpute._arrays import expand_ranges, ratio, sum_rows
+from sklearn_jointimpute._data.codebook import encode
+from sklearn_jointimpute._data.table import Table
+from sklearn_jointimpute._imputers.chained.completing import Completer
+from sklearn_jointimpute._imputers.chained.equations import Equations
+from sklearn_jointimpute._imputers.chained.fractions import N_COMPLETIONS, Cases, Fractions
+from sklearn_jointimpute._imputers.chained.learning import Learned, effective
+from sklearn_jointimpute._imputers.chained.questionnaire import Batch
+from sklearn_jointimpute._imputers.chained.sampler import Sampler
+from sklearn_jointimpute._imputers.chained.sensitivity import Newton
+from sklearn_jointimpute._messages import check_limit, listing, quietly
+from sklearn_jointimpute._protocols import Completions, ImputationModel, Lines, Sample
+from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute.exceptions import InputError
+
+MAX_COMPLETED_CELLS = 500_000_000
+
+
+class ChainedModel(ImputationModel):
+    """Keeps a few completions of each incomplete row, and reweights them in each replicate."""
+
+    by_row, least_block = True, 32
+
+    def __init__(
+        self,
+        imputer: Any,
+        completer: Completer,
+        learned: Learned,
+        batch: Batch,
+        table: Table,
+        weights: Array,
+    ) -> None:
+        self.estimator, self.completer, self.batch, self.weights = (
+            imputer,
+            completer,
+            batch,
+            weights,
+        )
+        questionnaire, gaps, grid = completer.questionnaire, batch.gaps, completer.models.grid
+        self.codebook, self.codes = encode(table, questionnaire.codebook)
+        self.skipped = list(questionnaire.declared.skips)
+        # A balanced draw is a small part of the variance, and each one takes a whole chain.
+        self.most_draws = 10 if imputer.balance else 50
+        self.incomplete = (gaps.state == grid.unset).any(axis=1)
+        rows = np.flatnonzero(self.incomplete)
+        check_limit(
+            N_COMPLETIONS * len(rows) * grid.n_columns,
+            MAX_COMPLETED_CELLS,
+            "cells in the completions that the standard errors need",
+            "Use fewer items or rows at a time.",
+        )
+        keys = np.random.default_rng([imputer._seed, 2]).integers(
+            2**64, size=N_COMPLETIONS * len(rows), dtype=np.uint64
+        )
+        copies = batch.repeated(rows, N_COMPLETIONS)
+        with copies.explaining():
+            sampler = completer.independent(copies, keys)
+        self.stops = np.where(self.incomplete, N_COMPLETIONS, 1).cumsum()
+        self.drawn = np.repeat(self.incomplete, np.diff(self.stops, prepend=0))
+        self.values = np.full((self.stops[-1], len(grid.items)), -1, np.int32, order="F")
+        self.values[self.drawn] = completer.values(copies, sampler)
+
+        with quietly():
+            answered = questionnaire.answered(gaps.state, gaps.weights)
+        scaled = effective(gaps.weights)
+        self.unit = scaled.sum(dtype=np.float64) / weights.sum()
+        equations = Equations(grid, learned.read_contrasts(), learned.equations())
+        logits = np.hstack([*learned.full.values(), *learned.leading.values()]).T.copy()
+        state = gaps.state.copy()
+        state[rows] = sampler.state[::N_COMPLETIONS]
+        newton = Newton(equations, logits, learned.prior_variance, state, answered, scaled)
+        complete = Cases(state[~self.incomplete], answered[:, ~self.incomplete], *np.empty((3, 0)))
+        drawn = _cases(sampler, equations, answered[:, rows.repeat(N_COMPLETIONS)])
+        self.fractions = Fractions(equations, logits, newton, complete, drawn)
+        self.bins = [self._within_bins(item, answered[item], copies) for item in completer.donors]
+
+    def expect(self, lines: Lines, needed: Array) -> Completions:
+        if (changed := (lines.codes != self.codes[lines.row]).any(axis=0)).any():
+            names = listing(self.codebook[at].name for at in np.flatnonzero(changed))
+            raise InputError(
+                f"ChainedImputer reads {names}, which an earlier imputer fills or changes, so its "
+                "standard errors would leave out that imputation. Give all those items to one "
+                "ChainedImputer, or put it first."
+            )
+        weight = sum_rows(lines.row, len(self.weights), lines.weight)
+        change = (weight - self.weights[:, None]) * self.unit
+        fraction = np.ones((len(self.values), weight.shape[1]))
+        if self.incomplete.any():
+            own = np.zeros((np.count_nonzero(self.drawn), weight.shape[1]))
+            for donors, recipients in self.bins:
+                own += recipients @ (donors @ change)
+            fractions = self.fractions.under(
+                change[~self.incomplete].T,
+                self.weights[self.incomplete] * self.unit,
+                change[self.incomplete].T,
+                own.T.reshape(weight.shape[1], -1, N_COMPLETIONS),
+            )
+            fraction[self.drawn] = fractions.reshape(weight.shape[1], -1).T
+        source, at = expand_ranges(np.append(0, self.stops)[lines.row], self.stops[lines.row])
+        # Without any respondent to an item, a replicate says nothing about it.
+        failed = np.asarray(((self.codes[:, self.items] >= 0).T @ weight <= 0).any(axis=0))
+        if np.array_equal(lines.row, np.arange(len(self.weights))):
+            return Completions(source, self.values, fraction, failed)
+        return Completions(source, self.values[at], fraction[at], failed)
+
+    def draws(self, sample: Sample, rng: np.random.Generator) -> Iterator[Array]:
+        recipients = sample.codes[:, self.items].min(axis=1) < 0
+        while True:
+            if self.estimator.balance:
+                sampler = self.completer.balanced(self.batch, rng)
+            else:
+                keys = rng.integers(2**64, size=len(recipients), dtype=np.uint64)
+                sampler = self.completer.independent(self.batch, keys)
+            yield self.completer.values(self.batch, sampler)[recipients]
+
+    def _within_bins(self, item: int, answered: Array, copies: Batch) -> tuple[Any, Any]:
+        """Let a numeric item's completions follow the mean of the donors in their bin.
+
+        Returns the maps from the rows' weights to a tilt of each bin, and from those to the
+        log-chances of the completions.
+        """
+        donors, at = self.completer.donors[item], item - self.completer.models.grid.items[0]
+        size, level = len(donors.score), donors.level
+        numbers = np.array(self.codebook[item - 1].labels, dtype=np.float64)
+        total = np.bincount(level, donors.weight, size)
+        numbers -= (np.bincount(level, donors.weight * numbers, size) / (total + 1e-300))[level]
+        spread = np.sqrt(ratio(np.bincount(level, donors.weight * numbers**2, size), total))
+        numbers = ratio(numbers, spread[level] * (np.bincount(level, donors.weight > 0)[level] > 1))
+
+        def matrix(codes: Array, used: Array, values: Array) -> Any:
+            rows = np.flatnonzero(used)
+            entries = values[codes[rows]], (rows, level[codes[rows]])
+            return sparse.csr_array(entries, shape=(len(codes), size))
+
+        drawn = self.values[self.drawn, at]
+        used = (drawn >= 0) & (copies.copies[item] < 0 if item in copies.copies else True)
+        given = matrix(self.codes[:, item - 1], answered, ratio(numbers, total[level]))
+        return given.T, matrix(drawn, used, numbers)
+
+
+def _cases(sampler: Sampler, equations: Equations, answered: Array) -> Cases:
+    """Tell which equation drew each cell of the completions."""
+    grid, models = sampler.grid, sampler.models
+    ends = grid.starts + [own.n_answers for own in grid.levels]
+    draws = (sampler.missing & (sampler.state < ends).T)[equations.items]
+    follows = np.zeros_like(sampler.missing)
+    for at, (gate, followers) in enumerate(models.followers.items(), start=len(models.order)):
+        leads = sampler.leads[gate] & sampler.missing[gate]
+        draws[models.order.index(gate)] &= ~leads
+        draws[at] &= leads
+        follows[followers] |= leads
+    return Cases(sampler.state, answered, sampler.missing, draws, follows)

@@ -1,0 +1,229 @@
+"""Draw the gaps: first in sequence, then each item given all the others (Gibbs sampling)."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sklearn_jointimpute._arrays import group_rows, sum_rows
+from sklearn_jointimpute._imputers.chained.indicators import sparse_indicators
+from sklearn_jointimpute._imputers.chained.levels import Grid
+from sklearn_jointimpute._imputers.chained.ties import Rules
+from sklearn_jointimpute._sampling.draws import uniforms
+from sklearn_jointimpute._typing import Array
+
+_TRIES = 200
+_FAITHFUL_TRIES = 10  # after which any allowed level will do, for the sweeps to improve on
+
+# From rows of a state and their sparse indicators: an item's logits (n_rows, n_levels).
+Predict = Callable[[Array, Any], Array]
+
+
+class Conditionals(NamedTuple):
+    """The models that a sampler draws from, by item."""
+
+    grid: Grid
+    rules: Rules
+    order: list[int]
+    followers: dict[int, list[int]]
+    first: dict[int, Predict]  # given the earlier items
+    full: dict[int, Predict]  # given all the others
+    leading: dict[int, Predict]  # given all but its followers, which are then drawn again
+    silence: dict[int, Array]  # (n_levels,) the chance that no follower of a gate is answered
+
+
+class Gaps(NamedTuple):
+    """A batch before imputation."""
+
+    state: Array  # (n_rows, n_columns)
+    weights: Array  # (n_rows,)
+    domains: dict[int, Array]  # (n_levels, n_rows) what rules and units leave open to an item
+    units: dict[int, Array]  # (n_rows,) the unit of each row, for a shared item
+
+
+class Step(NamedTuple):
+    """An item's chances in the rows that lack it."""
+
+    rows: Array  # (n,)
+    state: Array  # (n, n_columns) with the item unset, and the followers that will be redrawn
+    chances: Array  # (n_levels, n)
+    unit: Array | None  # (n,) rows of one unit have the same chances, and one draw
+
+
+class Stuck(Exception):
+    """No allowed completion was found for the row and the items in ``args``."""
+
+
+class Sampler:
+    """The state of one chain."""
+
+    def __init__(self, models: Conditionals, gaps: Gaps, keys: Array, spread: Any = None) -> None:
+        """A row's draws follow from its key (n_rows,), unless ``spread`` is a generator.
+
+        That one spreads each item's draws evenly over the weight, at no cost to a row's chances.
+        """
+        self.models, self.gaps, self.keys, self.spread = models, gaps, keys, spread
+        self.grid, self.state, self.turn = models.grid, gaps.state.copy(), 0
+        self.missing = np.ascontiguousarray(self.grid.unset == gaps.state.T)
+        self.rows = {item: np.flatnonzero(self.missing[item]) for item in models.order}
+        self.leads = {gate: self._leads(gate) for gate in models.followers}
+
+    def start(self) -> None:
+        """Draw each item given the earlier ones, again where that leads into a dead end."""
+        for item, domain in self.gaps.domains.items():
+            if (empty := self.missing[item] & ~domain.any(axis=0)).any():
+                raise Stuck(int(empty.argmax()), [item])
+        rows = np.flatnonzero(self.missing.any(axis=0))
+        for attempt in range(_TRIES):
+            self.turn = attempt
+            rows = self._fill(rows, self.models.order, flat=attempt >= _FAITHFUL_TRIES)
+            if not len(rows):
+                self.turn = _TRIES
+                return
+            stuck, rows = int(rows[0]), self._with_units(rows)
+            self.state[rows] = self.gaps.state[rows]
+        raise Stuck(stuck, [item for item in self.gaps.domains if self.missing[item, stuck]])
+
+    def sweep(self, watch: Callable[[int, Step], None] | None = None) -> None:
+        """Draw every item once more."""
+        for item in self.models.order:
+            self.turn += 2
+            if len(self.rows[item]):
+                step = self.step(item)
+                if watch is not None:
+                    watch(item, step)
+                self.assign(item, step.rows, self._draw(item, step))
+
+    def step(self, item: int) -> Step:
+        """Give an item's chances, given the rest of the state."""
+        models, rows = self.models, self.rows[item]
+        state = self.state[rows]
+        state[:, item] = self.grid.unset
+        if item not in self.leads:
+            return self._step(item, rows, state, self.logits(models.full[item], state))
+        leads = self.leads[item][rows]
+        state[np.flatnonzero(leads)[:, None], models.followers[item]] = self.grid.unset
+        logits = np.empty((self.grid.sizes[item], len(rows)), np.float32)
+        for chosen, predict in (leads, models.leading[item]), (~leads, models.full[item]):
+            if chosen.any():
+                logits[:, chosen] = self.logits(predict, state[chosen])
+        return self._step(item, rows, state, logits)
+
+    def assign(self, item: int, rows: Array, level: Array) -> None:
+        """Set an item, and draw again the followers of the rows in which it changed."""
+        number = level + self.grid.starts[item]
+        if item not in self.leads:
+            self.state[rows, item] = number
+            return
+        moved = rows[self.leads[item][rows] & (self.state[rows, item] != number)]
+        before, followers = self.state[moved], self.models.followers[item]
+        self.state[rows, item] = number
+        self.state[np.ix_(moved, followers)] = self.gaps.state[np.ix_(moved, followers)]
+        self.turn += 1
+        stuck = np.isin(moved, self._fill(moved, followers))
+        self.turn -= 1
+        self.state[moved[stuck]] = before[stuck]
+
+    def _leads(self, gate: int) -> Array:
+        """Tell in which rows (n_rows,) a gate is free to take its followers with it."""
+        followers = self.models.followers[gate]
+        if not self.gaps.units.keys().isdisjoint([gate, *followers]):
+            return np.zeros(len(self.state), dtype=bool)  # other rows would have to follow too
+        return self.silent(gate)
+
+    def silent(self, gate: int) -> Array:
+        """Tell in which rows (n_rows,) no follower of a gate was answered."""
+        silent = np.ones(len(self.state), dtype=bool)
+        for item in self.models.followers[gate]:
+            skipped = self.grid.blank(item) if self.grid.levels[item].blank else self.grid.unset
+            silent &= self.missing[item] | (self.gaps.state[:, item] == skipped)
+        return silent
+
+    def _fill(self, rows: Array, items: list[int], *, flat: bool = False) -> Array:
+        """Draw unset cells in sequence. Returns the rows in which one had no allowed level."""
+        stuck = np.zeros(len(rows), dtype=bool)
+        for item in items:
+            at = np.flatnonzero(self.missing[item][rows])
+            if len(at):
+                state = self.state[rows[at]]
+                logits = self.logits(self.models.first[item], state)
+                step = self._step(
+                    item, rows[at], state, logits.clip(None, -100) if flat else logits
+                )
+                self.state[step.rows, item] = self._draw(item, step) + self.grid.starts[item]
+                stuck[at] |= ~step.chances.any(axis=0)
+        return np.asarray(rows[stuck])
+
+    def logits(self, predict: Predict, state: Array) -> Array:
+        """Give the logits (n_levels, n) of some rows of a state."""
+        return np.ascontiguousarray(predict(state, sparse_indicators(state, self.grid.width)).T)
+
+    def _step(self, item: int, rows: Array, state: Array, logits: Array) -> Step:
+        """Turn logits (n_levels, n) into chances that keep the rules."""
+        unit = None
+        if item in self.gaps.domains:
+            allowed = self.models.rules.allowed(self.grid, item, state)
+            allowed &= self.gaps.domains[item][:, rows]
+            if item in self.models.silence:
+                logits += np.log(self.models.silence[item])[:, None] * self.silent(item)[rows]
+            if item in self.gaps.units:
+                unit, allowed = self._agreed(item, rows, allowed)
+            logits[~allowed] = -np.inf
+        logits -= np.maximum(logits.max(axis=0), -1e30)
+        chances = np.exp(logits, out=logits)
+        chances /= np.maximum(chances.sum(axis=0), 1)
+        if unit is not None:  # as if one member, taken by weight, answered for all
+            weights = self.gaps.weights[rows] + 1e-12
+            total = sum_rows(unit, unit.max() + 1, (chances * weights).T)
+            chances = (total / np.bincount(unit, weights)[:, None])[unit].T.astype(np.float32)
+        return Step(rows, state, chances, unit)
+
+    def _agreed(self, item: int, rows: Array, allowed: Array) -> tuple[Array, Array]:
+        """Number the units, and allow what all their members allow. One who skips stands apart."""
+        skips = allowed[-1] & self.grid.levels[item].blank
+        unit = group_rows(self.gaps.units[item][rows], skips)[0]
+        return unit, sum_rows(unit, unit.max() + 1, 1.0 - allowed.T)[unit].T == 0
+
+    def positions(
+        self, item: int, rows: Array, unit: Array | None = None, *, final: bool = False
+    ) -> Array:
+        """Give each row a uniform number, the same within a unit. ``final`` ones pick donors."""
+        keys, weights = self.keys[rows], self.gaps.weights[rows]
+        if unit is not None:
+            least = np.full(unit.max() + 1, np.iinfo(np.uint64).max, np.uint64)
+            np.minimum.at(least, unit, keys)
+            keys, weights = least, np.bincount(unit, weights)
+        if self.spread is None:
+            stream = 2**40 if final else self.turn * self.grid.n_columns
+            position = uniforms(keys, stream + item)
+        else:
+            position = spread_evenly(weights, self.spread)
+        return position if unit is None else position[unit]
+
+    def _draw(self, item: int, step: Step) -> Array:
+        return pick(step.chances, self.positions(item, step.rows, step.unit))
+
+    def _with_units(self, rows: Array) -> Array:
+        """Add the rows that share a unit with some of these."""
+        count = -1
+        while count != (count := len(rows)):
+            for unit in self.gaps.units.values():
+                rows = np.flatnonzero(np.isin(unit, unit[rows]))
+        return rows
+
+
+def spread_evenly(weights: Array, rng: np.random.Generator) -> Array:
+    """Give each row a uniform position in [0, 1), such that their weight is spread evenly."""
+    order, position = rng.permutation(len(weights)), np.empty(len(weights))
+    lengths = weights[order].astype(np.float64) + 1e-12
+    ends = lengths.cumsum()
+    position[order] = (ends - lengths / 2) / ends[-1] + rng.random()
+    return position - np.floor(position)
+
+
+def pick(chances: Array, position: Array) -> Array:
+    """Give the level under each position in [0, 1). One with no chance is never picked."""
+    total = chances.copy()
+    for level in range(1, len(total)):  # far faster than cumsum along a short axis
+        total[level] += total[level - 1]
+    return np.asarray((total[:-1] <= position * total[-1]).sum(axis=0))
