@@ -13,7 +13,7 @@ TESTS = Path(__file__).parent
 LAYERS = [
     {"_typing", "exceptions"},
     {"_messages"},
-    {"_options", "_arrays"},
+    {"_options", "_arrays", "_models"},
     {"_widening"},
     {"_data", "_sampling"},
     {"_protocols", "_persistence"},

@@ -23,14 +23,17 @@ _CUT_EMPHASIS, _BIN_EMPHASIS = 24.0, 0.3
 _ROWS_PER_ROUND = 1024
 _FEWEST_ROWS = 30  # with fewer, switching would tilt the rows' chances
 
+# For a run of levels, their coordinates (n_levels, n_levels). The other levels are their own.
+Metric = dict[tuple[int, int], Array]
 
-def table_metric(grid: Grid, shares: Array, domains: list[int]) -> Any:
-    """Give coordinates (width, width) for the levels, in which the excess is to be small.
+
+def table_metric(grid: Grid, shares: Array, domains: list[int]) -> Metric:
+    """Give coordinates for the levels, in which the excess is to be small.
 
     The margins and the domains count more than the rest. In a numeric column, what counts most
     is the weight on either side of each cut, and with it the rank correlations.
     """
-    blocks = []
+    blocks = {(grid.unset, grid.width): np.zeros((2, 2), np.float32)}
     for column, levels in enumerate(grid.levels):
         block = np.eye(levels.size) * (_DOMAIN_EMPHASIS if column in [0, *domains] else 1)
         if levels.cuts is not None:
@@ -39,11 +42,12 @@ def table_metric(grid: Grid, shares: Array, domains: list[int]) -> Any:
             block[answers, answers] = np.linalg.cholesky(
                 _CUT_EMPHASIS * bridge + _BIN_EMPHASIS * np.eye(len(rank))
             )
-        blocks.append(sparse.csr_array(block))
-    return sparse.csr_array(sparse.block_diag([*blocks, np.zeros((2, 2))], dtype=np.float32))
+        if levels.cuts is not None or column in [0, *domains]:
+            blocks[grid.span(column).start, grid.span(column).stop] = block.astype(np.float32)
+    return blocks
 
 
-def balance(sampler: Sampler, metric: Any, rng: np.random.Generator) -> None:
+def balance(sampler: Sampler, metric: Metric, rng: np.random.Generator) -> None:
     """Balance a chain that has settled. ``metric`` comes from ``table_metric``."""
     grid, tally = sampler.grid, _Tally(sampler)
     for _ in range(_AVERAGED_SWEEPS):
@@ -56,8 +60,10 @@ def balance(sampler: Sampler, metric: Any, rng: np.random.Generator) -> None:
         span, step = grid.span(item), sampler.step(item)
         # An item helps with the tables of others, unless they have far more gaps than it has.
         helps = np.append(count[grid.column_of] <= 2 * count[item], [False, False])
-        own = metric[span, span].toarray()
-        seen = metric.T @ (excess[:, span] + excess[span].T * helps[:, None]) @ own
+        own = metric.get((span.start, span.stop), np.eye(grid.sizes[item], dtype=np.float32))
+        seen = (excess[:, span] + excess[span].T * helps[:, None]) @ own
+        for ends, block in metric.items():
+            seen[slice(*ends)] = block.T @ seen[slice(*ends)]
         before = sampler.state[step.rows]
         level = before[:, item] - span.start
         weights = sampler.gaps.weights[step.rows]
@@ -81,7 +87,7 @@ class _Tally:
         place = np.zeros(sampler.grid.n_columns)
         place[sampler.models.order] = np.arange(len(sampler.models.order))
         self.counted = {
-            item: ~(sampler.missing[:, rows].T & (place >= place[item]))
+            item: ~(sampler.missing[:, rows].T & (place >= place[item])).copy()
             for item, rows in sampler.rows.items()
         }
 
@@ -100,10 +106,10 @@ class _Tally:
         return excess
 
     def _table(self, item: int, state: Array, shares: Array) -> Array:
-        indicators = sparse_indicators(state, self.sampler.grid.width)
-        indicators.data *= self.counted[item].ravel()
+        width = self.sampler.grid.width
+        indicators = sparse_indicators(state, width, self.counted[item], transposed=True)
         weights = self.sampler.gaps.weights[self.sampler.rows[item]]
-        return np.asarray(indicators.T @ np.multiply(shares, weights[:, None], order="C"))
+        return np.asarray(indicators @ np.multiply(shares, weights[:, None], order="C"))
 
 
 def _one_hot(level: Array, span: slice) -> Array:
@@ -111,9 +117,7 @@ def _one_hot(level: Array, span: slice) -> Array:
 
 
 def _weighted(state: Array, weights: Array, width: int) -> Any:
-    indicators = sparse_indicators(state, width)
-    indicators.data *= weights.repeat(state.shape[1])
-    return indicators
+    return sparse_indicators(state, width, weights[:, None])
 
 
 def _switched(
@@ -121,7 +125,7 @@ def _switched(
     weights: Array,
     level: Array,
     excess: Array,
-    metric: Any,
+    metric: Metric,
     own: Array,
     rng: np.random.Generator,
 ) -> Array:
@@ -139,7 +143,6 @@ def _switched(
     else:
         adding = sparse.csr_array((np.ones(len(unit), np.float32), (unit, np.arange(len(unit)))))
         features = adding[order] @ _weighted(step.state, weights, len(excess))
-    features = features @ metric
     chances, level, excess = step.chances[:, member], level[member], excess.astype(np.float32)
     n_runs = -(-len(order) // _ROWS_PER_ROUND)
     edges = np.linspace(0, len(order), n_runs + 1).astype(int)
@@ -148,6 +151,8 @@ def _switched(
         rows = slice(edges[turn % n_runs], edges[turn % n_runs + 1])
         if turn % n_runs not in runs:
             dense = (features if n_runs == 1 else features[rows]).toarray()
+            for span, block in metric.items():
+                dense[:, slice(*span)] = dense[:, slice(*span)] @ block
             runs[turn % n_runs] = dense, np.einsum("ij,ij->i", dense, dense)
         dense, size = runs[turn % n_runs] if n_runs <= 8 else runs.pop(turn % n_runs)
         offer, slack = pick(chances[:, rows], rng.random(len(dense))), _SLACK * max(0, 1 - turn / 5)
