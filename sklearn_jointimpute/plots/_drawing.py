@@ -11,6 +11,9 @@ MAX_LINES = 200
 # Without these, matplotlib reads "$10 to $20" as a formula.
 LITERAL = {"parse_math": False, "usetex": False}
 DARK, LIGHT = "#1f4e79", "#f6c667"  # far apart in lightness, for greyscale
+# Markers tell lines apart in greyscale, and the colours suit colour-blind readers.
+MARKERS = "os^Dv<>PX*"
+COLORS = [DARK, "#d55e00", "#009e73", "black", "#cc79a7", "#0072b2", "#a07000"]
 LINE_HEIGHT, LETTER_WIDTH = 0.17, 0.08  # inches, at matplotlib's default font size
 _WRAP = 36
 
@@ -66,17 +69,15 @@ def percent_axis(axis: Any) -> None:
     axis.set_major_formatter(lambda share, _: f"{round(100 * share, 8):g}%")
 
 
+def legend(ax: Any, handles: Sequence[Any], names: Sequence[str], **options: Any) -> None:
+    """Add a legend whose names stay as they are."""
+    # The names go in afterwards, since matplotlib may drop those that start with "_".
+    texts = ax.legend(handles, ["name"] * len(handles), frameon=False, **options).get_texts()
+    for text, name in zip(texts, names, strict=True):
+        text.set(text=name, **LITERAL)
+
+
 def legend_above(ax: Any, handles: Sequence[Any], names: Sequence[str]) -> None:
     """Put a legend where it hides nothing."""
-    # The names go in afterwards, since matplotlib may drop those that start with "_".
-    legend = ax.legend(
-        handles,
-        ["name"] * len(handles),
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=2 if extent(names)[0] < 2.2 else 1,
-        frameon=False,
-        borderaxespad=0.2,
-    )
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=name, **LITERAL)
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    legend(ax, handles, names, ncols=2 if extent(names)[0] < 2.2 else 1, **place)

@@ -8,18 +8,16 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_jointimpute._arrays import ratio
-from sklearn_jointimpute._data.codebook import Codebook, encode
-from sklearn_jointimpute._data.columns import find_columns
-from sklearn_jointimpute._data.containers import as_table
-from sklearn_jointimpute._data.label_checks import check_labels
-from sklearn_jointimpute._data.survey import Survey, read_survey
 from sklearn_jointimpute._imputers.base import Imputer
+from sklearn_jointimpute._imputers.chained.kinds import NUMERIC
 from sklearn_jointimpute._options import check_choice
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.plots import _drawing as drawing
+from sklearn_jointimpute.plots._completion import Completion, Item
 
 _FEWER = "Pass fewer items, or group their categories."
+_DEFAULT_LINES = 40  # of a whole questionnaire
 
 
 class ImputationDisplay:
@@ -28,6 +26,8 @@ class ImputationDisplay:
     By item, it draws pairs of bars. For a pair of items, it draws the table of the rows that
     answered both beside that of the rows with either imputed. The two sides need not agree:
     they differ when recipients are unlike donors, which is the bias that imputation corrects.
+    A numeric item is drawn in about six bins, cut at the quantiles of its observed values. A cell
+    that was skipped counts on neither side.
     Use :meth:`from_estimator` or :meth:`from_data` to draw it from a survey.
 
     Parameters
@@ -90,12 +90,13 @@ class ImputationDisplay:
         Parameters
         ----------
         estimator : imputer or Pipeline
-            A fitted imputer of this package, or a pipeline that ends in one. Its weights and
-            missing codes apply.
+            A fitted imputer of this package, or a pipeline that ends in one. Its weights,
+            missing codes, skips and kinds of items apply.
         X : data frame, array or list of rows
             The survey, before imputation.
         items : column or list of columns, optional
-            The items to draw. By default, all those of the imputer.
+            The items to draw. By default, all those of a hot deck. Of a ``ChainedImputer``, those
+            with the most imputed, as many as fit in 40 lines.
         kind : {"items", "pair"}, default="items"
             Each item on its own, or the table of two.
         sample_weight : array-like of shape (n_rows,), optional
@@ -117,16 +118,21 @@ class ImputationDisplay:
                 "Pass its output to ImputationDisplay.from_data."
             )
         check_is_fitted(estimator)
-        return cls.from_data(
+        check_choice("kind", kind, ["items", "pair"])
+        completion = Completion(
             X,
             estimator.transform(X, sample_weight=sample_weight),
             estimator.items_ if items is None else items,
-            kind=kind,
             weight_column=estimator.weight_column,
             missing_values=estimator.missing_values,
             sample_weight=sample_weight,
-            ax=ax,
+            skips=getattr(estimator, "skips", None),
         )
+        kinds = getattr(estimator, "kinds_", {})
+        found = completion.items([name for name in estimator.items_ if kinds.get(name) != NUMERIC])
+        if kinds and items is None and kind == "items":
+            found = _most_imputed(found, completion.weights)
+        return cls._of_items(found, completion.weights, kind).plot(ax)
 
     @classmethod
     def from_data(
@@ -138,6 +144,8 @@ class ImputationDisplay:
         kind: str = "items",
         weight_column: Columns = None,
         missing_values: Any = None,
+        skips: Any = None,
+        categorical: Columns = None,
         sample_weight: Any = None,
         ax: Any = None,
     ) -> Self:
@@ -157,6 +165,12 @@ class ImputationDisplay:
             The survey weights, in ``X``.
         missing_values : label, list of labels or dict, optional
             Further codes for missing, for all items or as ``{column: codes}``.
+        skips : dict, optional
+            The questions that some were not asked, as in the imputers. Where a condition holds in
+            ``completed``, the item may be blank. Any other blank is an error.
+        categorical : column or list of columns, optional
+            Numeric items to draw value by value and not in bins. Those with at most 20 distinct
+            codes need no mention.
         sample_weight : array-like of shape (n_rows,), optional
             The weights, unless ``weight_column`` names them.
         ax : matplotlib Axes, optional
@@ -168,24 +182,34 @@ class ImputationDisplay:
             The display, drawn.
         """
         check_choice("kind", kind, ["items", "pair"])
-        survey = read_survey(X, items, None, weight_column, missing_values, sample_weight)
-        check_labels(survey.items, survey.table.n_rows)
-        n_items = len(survey.items)
-        if kind == "pair" and n_items != 2:
-            raise InputError(f"kind='pair' draws two items, not {n_items}. Name two in items.")
-        codebook, codes = _read_completed(survey, completed)
-        drawing.check_lines(max(len(item.labels) for item in codebook), _FEWER)
+        completion = Completion(
+            X,
+            completed,
+            items,
+            weight_column=weight_column,
+            missing_values=missing_values,
+            sample_weight=sample_weight,
+            skips=skips,
+        )
+        return cls._of_items(completion.items(categorical), completion.weights, kind).plot(ax)
+
+    @classmethod
+    def _of_items(cls, items: list[Item], weights: Array, kind: str) -> Self:
+        if kind == "pair" and len(items) != 2:
+            raise InputError(f"kind='pair' draws two items, not {len(items)}. Name two in items.")
+        drawing.check_lines(max(len(item.labels) for item in items), _FEWER)
         observed: list[Array] = []
         imputed: list[Array] = []
-        for block in [[0, 1]] if kind == "pair" else [[item] for item in range(n_items)]:
-            shape = [len(codebook[item].labels) for item in block]
-            cell = np.ravel_multi_index(tuple(codes[:, block].T), shape)
-            filled = (survey.answers[:, block] < 0).any(axis=1)
+        for block in [items] if kind == "pair" else [[item] for item in items]:
+            shape = [len(item.labels) for item in block]
+            asked = np.all([item.codes >= 0 for item in block], axis=0)
+            cell = np.ravel_multi_index([item.codes[asked] for item in block], shape)
+            filled = np.any([item.imputed for item in block], axis=0)
             for side, rows in ((observed, ~filled), (imputed, filled)):
-                totals = np.bincount(cell, survey.weights * rows, prod(shape))
+                totals = np.bincount(cell, (weights * rows)[asked], prod(shape))
                 side.append(ratio(totals, totals.sum(keepdims=True)).reshape(shape))
-        categories, names = [item.labels for item in codebook], [item.name for item in codebook]
-        return cls(observed, imputed, categories=categories, item_names=names).plot(ax)
+        categories, names = [item.labels for item in items], [item.name for item in items]
+        return cls(observed, imputed, categories=categories, item_names=names)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the display.
@@ -218,31 +242,16 @@ class ImputationDisplay:
         return self
 
 
-def _read_completed(survey: Survey, completed: Any) -> tuple[Codebook, Array]:
-    """Code the completed items, and refuse a file that is not a completion of the survey."""
-    table, items = as_table(completed), survey.items
-    if table.n_rows != survey.table.n_rows:
-        raise InputError(
-            f"completed has {table.n_rows:,} rows and X has {survey.table.n_rows:,}. Pass the "
-            "same rows, in the same order."
-        )
-    if table.library is not None and survey.table.library is not None:
-        positions = find_columns(table, [item.name for item in items], "items")
-        items = [item._replace(position=at) for item, at in zip(items, positions, strict=True)]
-    elif len(table.names) < len(survey.table.names):
-        raise InputError("completed has fewer columns than X. Keep all of them, in order.")
-    codebook, codes = encode(table, items)
-    for wrong, problem in (
-        (codes < 0, "is still missing in row {} of completed. Impute it, or leave it out of items"),
-        (
-            (survey.answers >= 0) & (codes != survey.answers),
-            "has another answer in row {} of completed than in X. Keep the rows in one order",
-        ),
-    ):
-        if wrong.any():
-            row, item = np.argwhere(wrong)[0]
-            raise InputError(f"Item {items[item].name!r} {problem.format(row)}.")
-    return codebook, codes
+def _most_imputed(items: list[Item], weights: Array) -> list[Item]:
+    """Keep the items with the most imputed weight that fit on a page, in their order."""
+    ranked = sorted(range(len(items)), key=lambda at: -weights[items[at].imputed].sum())
+    with_gaps = [at for at in ranked if items[at].imputed.any()] or ranked
+    kept, room = [], _DEFAULT_LINES
+    for at in with_gaps:
+        if len(items[at].labels) < room:
+            kept.append(at)
+            room -= len(items[at].labels) + 1
+    return [items[at] for at in sorted(kept or with_gaps[:1])]
 
 
 def _draw_items(

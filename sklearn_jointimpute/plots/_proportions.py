@@ -16,9 +16,6 @@ from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.plots import _drawing as drawing
 
 _AXIS_LABELS = {"margin": "Proportion", "joint": "Proportion", "odds_ratio": "Odds ratio"}
-# Markers tell the methods apart in greyscale, and the colours suit colour-blind readers.
-_MARKERS = "os^Dv<>PX*"
-_COLORS = [drawing.DARK, "#d55e00", "#009e73", "black", "#cc79a7", "#0072b2", "#a07000"]
 _FEWER = "Choose some of the estimates with where={column: labels}."
 
 # What an estimate is of: pairs of a column and its label.
@@ -181,8 +178,8 @@ class ProportionDisplay:
                 drawable(estimates[method]),
                 at[method],
                 linestyle="none",
-                marker=_MARKERS[method % len(_MARKERS)],
-                color=_COLORS[method % len(_COLORS)],
+                marker=drawing.MARKERS[method % len(drawing.MARKERS)],
+                color=drawing.COLORS[method % len(drawing.COLORS)],
                 markerfacecolor="white" if method % 2 else None,
                 markersize=5.5,
                 zorder=3,

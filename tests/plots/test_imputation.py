@@ -4,7 +4,13 @@ import pytest
 from matplotlib.colors import to_rgb
 from sklearn.pipeline import make_pipeline
 
-from sklearn_jointimpute import ImputationClassBuilder, JointHotDeckImputer
+from sklearn_jointimpute import (
+    BalancedHotDeckImputer,
+    ChainedImputer,
+    ImputationClassBuilder,
+    JointHotDeckImputer,
+    RandomHotDeckImputer,
+)
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.plots import ImputationDisplay
 from tests.plots.helpers import GAPS, ITEMS, OPTIONS, ticks
@@ -67,3 +73,65 @@ def test_the_two_sides_differ_in_greyscale():
     display = ImputationDisplay([[1]], [[1]], categories=[["a"]]).plot()
     colors = [to_rgb(bars[0].get_facecolor()) for bars in (display.observed_, display.imputed_)]
     assert np.ptp(np.dot(colors, [0.3, 0.59, 0.11])) > 0.4
+
+
+ASKED = {"smoked": ["no", "yes", "yes", "yes", None, None], "now": [None, "a", "b", *[None] * 3]}
+ROUTED = {"smoked": [*ASKED["smoked"][:4], "no", "yes"], "now": [None, "a", "b", "a", None, "a"]}
+SKIPS = {"now": {"smoked": "no"}}
+
+
+def test_a_skipped_cell_counts_on_neither_side(make_frame):
+    frames = make_frame(ASKED), make_frame(ROUTED)
+    display = ImputationDisplay.from_data(*frames, "now", skips=SKIPS)
+    np.testing.assert_allclose([*display.observed, *display.imputed], [[0.5, 0.5], [1, 0]])
+    pair = ImputationDisplay.from_data(*frames, kind="pair", skips=SKIPS)
+    np.testing.assert_allclose(pair.observed[0], [[0, 0], [0.5, 0.5]])
+    np.testing.assert_allclose(pair.imputed[0], [[0, 0], [1, 0]])
+
+
+@pytest.mark.parametrize(("skips", "row"), [(None, 0), (SKIPS, 5)])
+def test_a_blank_that_no_skip_explains_is_refused(skips, row):
+    completed = pd.DataFrame(ROUTED | {"now": [*ROUTED["now"][:5], None]})
+    with pytest.raises(InputError, match=f"'now' is still missing in row {row}.*skips"):
+        ImputationDisplay.from_data(pd.DataFrame(ASKED), completed, skips=skips)
+
+
+@pytest.mark.parametrize("imputer", [ChainedImputer, BalancedHotDeckImputer, RandomHotDeckImputer])
+def test_an_imputer_brings_its_nested_skips_and_missing_codes(imputer):
+    rows = [[0, -9, -9], [1, 0, -9], [1, 1, 5], [1, 1, 7], [1, 1, -9], [-9, -9, -9]] * 10
+    fitted = imputer(skips={1: {0: 0}, 2: {1: 0}}, missing_values=-9, random_state=0).fit(rows)
+    filled = np.array(fitted.transform(rows))[np.array(rows)[:, 2] == -9, 2]
+    display = ImputationDisplay.from_estimator(fitted, rows, 2)
+    np.testing.assert_allclose(display.observed[0], [0.5, 0.5])
+    np.testing.assert_allclose(display.imputed[0][0], np.mean(filled[filled > 0] == 5))
+
+
+def test_a_numeric_item_is_cut_at_its_observed_quantiles(make_frame):
+    given = [0.0] * 30 + [1000.0 + k for k in range(30)]
+    frames = make_frame({"pay": [*given, None, None]}), make_frame({"pay": [*given, 0.0, 5000.0]})
+    display = ImputationDisplay.from_data(*frames)
+    assert display.categories == [["0", "1000 to 1009", "1010 to 1019", "1020 to 5000"]]
+    np.testing.assert_allclose(6 * display.observed[0], [3, 1, 1, 1])
+    np.testing.assert_allclose(display.imputed[0], [0.5, 0, 0, 0.5])
+    assert len(ImputationDisplay.from_data(*frames, categorical="pay").categories[0]) == 32
+
+
+def test_a_changed_number_is_refused_even_within_its_bin():
+    values = np.arange(150_000.0)[:, None]  # more than an item may have categories
+    with pytest.raises(InputError, match="another answer in row 7"):
+        ImputationDisplay.from_data(values, values + 0.5 * (values == 7))
+
+
+@pytest.mark.parametrize(("categorical", "n_lines"), [(None, 6), (0, 24)])
+def test_a_chained_imputer_decides_the_kinds(categorical, n_lines):
+    X = np.append(np.arange(240.0) % 24, [np.nan] * 5)[:, None]
+    imputer = ChainedImputer(categorical=categorical, random_state=0).fit(X)
+    assert len(ImputationDisplay.from_estimator(imputer, X).categories[0]) == n_lines
+
+
+def test_of_a_whole_questionnaire_the_most_imputed_items_are_drawn():
+    X = np.random.default_rng(0).integers(9, size=(300, 25)).astype(float)
+    X[np.arange(300)[:, None] < np.arange(25)] = np.nan
+    imputer = ChainedImputer(random_state=0).fit(X)
+    assert ImputationDisplay.from_estimator(imputer, X).item_names == [21, 22, 23, 24]
+    assert len(ImputationDisplay.from_estimator(imputer, X, range(6)).item_names) == 6
