@@ -28,6 +28,7 @@ __all__ = [
     "NoDonorError",
     "PoolWideningWarning",
     "ScoreWarning",
+    "SkipWarning",
     "VarianceWarning",
     "WeightWarning",
 ]
@@ -81,6 +82,10 @@ class ForbiddenWarning(JointImputeWarning):
     """Observed records break a rule, or a rule names a label that the data lacks."""
 
 
+class SkipWarning(JointImputeWarning):
+    """An item looks as if some people were not asked it, but ``skips`` does not say so."""
+
+
 class WeightWarning(JointImputeWarning):
     """Weights are used in one place and left out in another."""
 
@@ -94,4 +99,7 @@ class VarianceWarning(JointImputeWarning):
 
 
 class ConvergenceWarning(JointImputeWarning, _ConvergenceWarning):
-    """EM stopped at ``max_iter``. Filters for scikit-learn's warning of this name catch it too."""
+    """EM stopped at ``max_iter``, or a chain still drifts.
+
+    Filters for scikit-learn's warning of this name catch it too.
+    """

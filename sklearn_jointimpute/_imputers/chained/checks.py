@@ -19,7 +19,8 @@ def check_settled(questionnaire: Questionnaire, progress: Progress) -> None:
     """Warn about items whose imputed shares moved more in the later sweeps than chance explains."""
     weights, drifting = progress.sampler.gaps.weights.astype(np.float64), set(progress.unfinished)
     for item, shares in progress.trace.items():
-        own = weights[progress.sampler.rows[item]]
+        rows, units = progress.sampler.rows[item], progress.sampler.gaps.units
+        own = np.bincount(units[item][rows], weights[rows]) if item in units else weights[rows]
         if own.any():
             middle, last = shares[(len(shares) - 1) // 2], shares[-1]
             mean, missing = (middle + last) / 2, own.sum() / weights.sum()

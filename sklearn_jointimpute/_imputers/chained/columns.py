@@ -36,6 +36,7 @@ class Declared(NamedTuple):
     forbidden: list[Condition]
     units: dict[int, int]  # the column that names the unit of each shared item
     inheriting: list[tuple[int, int]]  # an item, and a gate along with which it is skipped
+    no_unit: dict[int, list[Any]]  # the missing codes of the columns that name units
 
     def conditions(self) -> list[Condition]:
         return [*(one for own in self.skips.values() for one in own), *self.forbidden]
@@ -72,7 +73,8 @@ def learn_columns(
             labels = values.tolist() if values.dtype != object else list(map(plain, values))
             own = learn_bins(read_numbers(table, variable)[given], weights[given], real)
             codebook.append(variable._replace(labels=labels if is_item else []))
-            _check_named(variable, real, labels)
+            if max(locate(real, labels), default=0) < 0:  # a range may well have values to spare
+                _check_named(variable, real, labels)
             levels.append(Levels(*own, bool(blank)))
         else:
             _check_size(levels, codebook, variable, len(np.unique(column.codes[given])))

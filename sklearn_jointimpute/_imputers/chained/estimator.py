@@ -6,7 +6,7 @@ import numpy as np
 from narwhals.dependencies import is_dask_dataframe
 
 from sklearn_jointimpute._data.codebook import fills_of
-from sklearn_jointimpute._data.columns import Roles
+from sklearn_jointimpute._data.columns import Roles, only
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, hash_ids, read_ids
 from sklearn_jointimpute._data.labels import label_array
@@ -17,15 +17,13 @@ from sklearn_jointimpute._imputers.chained import roles as find
 from sklearn_jointimpute._imputers.chained.checks import check_settled, log_likelihood
 from sklearn_jointimpute._imputers.chained.columns import Declared, learn_columns
 from sklearn_jointimpute._imputers.chained.completing import Completer
+from sklearn_jointimpute._imputers.chained.fitting import enough_sweeps, numeric_donors, prepare
 from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
-from sklearn_jointimpute._imputers.chained.learning import Learned, Training, effective, learn
-from sklearn_jointimpute._imputers.chained.levels import Levels, read_numbers
+from sklearn_jointimpute._imputers.chained.learning import Learned, Progress, Training, learn
+from sklearn_jointimpute._imputers.chained.levels import Levels
 from sklearn_jointimpute._imputers.chained.model import ChainedModel
-from sklearn_jointimpute._imputers.chained.questionnaire import (
-    Batch,
-    Questionnaire,
-)
-from sklearn_jointimpute._imputers.chained.values import Donors, learn_donors
+from sklearn_jointimpute._imputers.chained.questionnaire import Batch, Questionnaire
+from sklearn_jointimpute._imputers.chained.values import Donors
 from sklearn_jointimpute._messages import progress_bar
 from sklearn_jointimpute._models import check_classifier, seeded, weight_keyword
 from sklearn_jointimpute._options import check_flag, check_integer, check_jobs, draw_seed
@@ -117,7 +115,11 @@ class ChainedImputer(Imputer):
     -----
     The built-in model keeps the relations between pairs of columns, and not their interactions.
     Two answers that nobody gave together, where twelve such rows or more were to be expected,
-    are not imputed together.
+    are not imputed together. In a file too small for that, with under 48 answers to most items,
+    the same goes for two columns of which one has always told the other.
+
+    An item that is blank in every row with some answer to another column gets a ``SkipWarning``,
+    which gives the ``skips`` that would keep those rows blank.
 
     Balancing keeps each row's probabilities only approximately, unlike the hot deck's.
 
@@ -214,7 +216,8 @@ class ChainedImputer(Imputer):
             Data with the columns seen in ``fit``. A label that is new predicts nothing. A Dask
             DataFrame is imputed lazily, each partition as a batch of its own.
         sample_weight : array-like of shape (n_rows,), optional
-            The weights, unless ``weight_column`` names them. Only balancing uses them.
+            The weights, unless ``weight_column`` names them. Only balancing and
+            ``shared_items`` use them.
 
         Returns
         -------
@@ -319,54 +322,48 @@ class ChainedImputer(Imputer):
         table, seed = as_table(X), draw_seed(self.random_state)
         declared = find.declared(self, table)
         roles = find.roles(self, table, declared)
-        position = next(iter(roles["weight_column"]), None)
-        weights = _relative(read_weights(table, position, sample_weight))
+        weights = _relative(read_weights(table, only(roles["weight_column"]), sample_weight))
+        ids, order = _sorted_ids(table, roles)
         codebook, levels = learn_columns(table, roles, declared, self.missing_values, weights)
         questionnaire = Questionnaire(codebook, levels, declared).inheriting(table)
-        ids = _ids(table, roles)
-        ordered, weights, order = _in_order(table, weights, ids)
-        grid, state = questionnaire.grid, questionnaire.state(ordered)
-        answered = questionnaire.answered(state, weights)
-        batch = questionnaire.batch(
-            ordered, state, weights, questionnaire.possible(state, answered), order
-        )
-        training = Training(
-            grid, questionnaire.rules, batch.gaps._replace(weights=effective(weights)), answered
-        )
-
-        share = np.average(state[:, grid.items] == grid.unset, axis=0, weights=weights)
-        automatic = 4 + int(16 * max(share.mean(), share.max() / 2))
-        n_sweeps = automatic if isinstance(self.n_sweeps, str) else self.n_sweeps
-        estimator = None if self.estimator is None else seeded(self.estimator, seed % 2**32)
-        rng = np.random.default_rng([seed, digest := digest_codes(state), 0])
-        with progress_bar(self.verbose, n_sweeps, "sweeps") as advance, batch.explaining():
-            learned, progress = learn(training, n_sweeps, estimator, rng, self.n_jobs, advance)
+        batch, training = prepare(questionnaire, table, weights, order)
+        fingerprint = digest_codes(batch.gaps.state)
+        learned, progress = self._learn(batch, training, seed, fingerprint)
         check_settled(questionnaire, progress)
-        donors = []
-        for item in grid.items:
-            if grid.levels[item].cuts is not None:
-                labels = np.array(codebook[item - 1].labels, dtype=np.float64)
-                codes = labels.searchsorted(read_numbers(ordered, codebook[item - 1]))
-                donors.append(learn_donors(progress.sampler, item, labels, codes, answered[item]))
+        donors = numeric_donors(questionnaire, table, order, progress.sampler, training.answered)
 
         self._remember_columns(table)
         self._roles, self._codebook, self._levels = roles, codebook, levels
         self._declared, self._learned, self._donors = questionnaire.declared, learned, donors
-        self._seed, self._fingerprint = seed, digest
+        self._seed, self._fingerprint = seed, fingerprint
         self._weighted_apart = sample_weight is not None
+        self._describe(questionnaire, progress)
+        return table, batch, ids
+
+    def _learn(
+        self, batch: Batch, training: Training, seed: int, fingerprint: int
+    ) -> tuple[Learned, Progress]:
+        n_sweeps = enough_sweeps(training) if isinstance(self.n_sweeps, str) else self.n_sweeps
+        estimator = None if self.estimator is None else seeded(self.estimator, seed % 2**32)
+        rng = np.random.default_rng([seed, fingerprint, 0])
+        with progress_bar(self.verbose, n_sweeps, "sweeps") as advance, batch.explaining():
+            return learn(training, n_sweeps, estimator, rng, self.n_jobs, advance)
+
+    def _describe(self, questionnaire: Questionnaire, progress: Progress) -> None:
+        """Set the public attributes."""
+        codebook, levels = questionnaire.codebook, questionnaire.grid.levels
         items = [variable for variable in codebook if variable.is_item]
         self.items_ = [variable.name for variable in items]
         self.covariates_ = [variable.name for variable in codebook if not variable.is_item]
         self.categories_ = [label_array(variable.labels) for variable in items]
-        pairs = zip(codebook, levels, strict=True)
+        pairs = zip(codebook, levels[1:], strict=True)
         self.kinds_ = {v.name: CATEGORICAL if own.cuts is None else NUMERIC for v, own in pairs}
-        self.n_sweeps_ = int(n_sweeps)
+        self.n_sweeps_ = len(next(iter(progress.trace.values()))) - 1
         self.trace_ = {
-            questionnaire.name(item): dict(zip(grid.levels[item].names(), shares.T, strict=True))
+            questionnaire.name(item): dict(zip(levels[item].names(), shares.T, strict=True))
             for item, shares in progress.trace.items()
             if shares.any()
         }
-        return table, batch, None if ids is None else ids[order]
 
     def _completer(self) -> Completer:
         questionnaire = Questionnaire(self._codebook, self._levels, self._declared)
@@ -397,14 +394,13 @@ class ChainedImputer(Imputer):
         self._check_options()
         questionnaire = Questionnaire(self._codebook, self._levels, self._declared)
         weights = self._batch_weights(table, sample_weight, needed=self._balances)
-        ids = _ids(table, self._roles)
-        ordered, weights, order = _in_order(
-            table, weights if self._balances else np.ones(table.n_rows), ids
-        )
-        batch = self._batch(questionnaire, ordered, weights, order)
+        if not (self._balances or self._declared.units):
+            weights = np.ones(table.n_rows)
+        ids, order = _sorted_ids(table, self._roles)
+        batch = self._batch(questionnaire, table, weights, order)
         if digest_codes(batch.gaps.state) != self._fingerprint:
             questionnaire.broken(batch.gaps.state)
-        return self._impute(table, batch, None if ids is None else ids[order], seed)
+        return self._impute(table, batch, ids, seed)
 
     def _impute(self, table: Table, batch: Batch, ids: Array | None, seed: list[int]) -> Any:
         names = self._indicator_names(table.names)
@@ -448,13 +444,10 @@ def _relative(weights: Array) -> Array:
     )
 
 
-def _ids(table: Table, roles: Roles) -> Array | None:
-    return read_ids(table, roles["id_column"][0]) if roles["id_column"] else None
-
-
-def _in_order(table: Table, weights: Array, ids: Array | None) -> tuple[Table, Array, Array | None]:
-    """Sort the rows by their ids, if there are any, so that their own order plays no part."""
-    if ids is None:
-        return table, weights, None
+def _sorted_ids(table: Table, roles: Roles) -> tuple[Array | None, Array | None]:
+    """Give the ids and the order of their rows, if any, so that the table's own plays no part."""
+    if not roles["id_column"]:
+        return None, None
+    ids = read_ids(table, roles["id_column"][0])
     order = hash_ids(ids).argsort()
-    return table.take(order), weights[order], order
+    return ids[order], order

@@ -13,6 +13,7 @@ from sklearn_jointimpute._imputers.chained.equations import NEVER, UNSEEN, Equat
 from sklearn_jointimpute._imputers.chained.indicators import cross_tables
 from sklearn_jointimpute._imputers.chained.levels import Grid
 from sklearn_jointimpute._imputers.chained.sampler import Conditionals, Gaps, Predict, Sampler
+from sklearn_jointimpute._imputers.chained.silence import learn_silence
 from sklearn_jointimpute._imputers.chained.solver import Solver
 from sklearn_jointimpute._imputers.chained.ties import Rules, find_followers, unseen_pairs
 from sklearn_jointimpute._persistence import pack_matrix, unpack_matrix
@@ -125,7 +126,7 @@ def learn(
     learned = Learned(order, followers, first, {}, {}, {}, {}, shares, packed, np.empty(0))
     keys = np.zeros(len(weights), np.uint64)
     sampler = Sampler(learned.conditionals(grid, rules), gaps, keys, rng)
-    learned = learned._replace(silence=_silence(sampler, answered, learned, tables))
+    learned = learned._replace(silence=learn_silence(sampler, answered))
     sampler.models = learned.conditionals(grid, rules)
     sampler.start()
     trace = [_imputed_shares(sampler)]
@@ -204,37 +205,6 @@ def _shares(grid: Grid, totals: Array) -> Array:
     totals = totals[: grid.unset].copy()
     totals[[grid.blank(item) for item in grid.items if grid.levels[item].blank]] = 0
     return np.append(ratio(totals, np.add.reduceat(totals, grid.starts)[grid.column_of]), [0, 0])
-
-
-def _silence(
-    sampler: Sampler, answered: Array, learned: Learned, tables: Array
-) -> dict[int, Array]:
-    """Estimate, for each answer to a gate, the chance of a row without any follow-up answer.
-
-    If people answer follow-ups although the gate is missing, a row without any was probably
-    skipped. In an interview that asks none after a refusal, such a row says nothing.
-    """
-    grid, weights, silence = sampler.grid, sampler.gaps.weights, {}
-    gates = {gate for own in sampler.models.rules.skips.values() for one in own for gate in one}
-    for gate in sorted(gates & learned.followers.keys()):
-        span, rows, spoke = grid.span(gate), sampler.rows[gate], ~sampler.silent(gate)
-        level = sampler.state[answered[gate], gate] - span.start
-        speaking = np.bincount(level, (weights * spoke)[answered[gate]], grid.sizes[gate])
-        rate = ratio(speaking, tables[0, span] + 0.5)
-        logits = sampler.logits(_linear(learned.first[gate]), _without(sampler, gate, rows))
-        chances = np.exp(logits - logits.max(axis=0, initial=-np.inf))
-        expected, own = rate @ chances / chances.sum(axis=0), weights[rows].astype(np.float64)
-        mean, found = own @ expected, own @ spoke[rows]
-        if not found or abs(found - mean) > 3 * np.sqrt(own**2 @ (expected * (1 - expected))):
-            rate = rate * (found / mean if mean else 0)
-        silence[gate] = (1 - rate).clip(1e-4, 1).astype(np.float32)
-    return silence
-
-
-def _without(sampler: Sampler, gate: int, rows: Array) -> Array:
-    state = sampler.state[rows]
-    state[:, sampler.models.followers[gate]] = sampler.grid.unset
-    return state
 
 
 def _imputed_shares(sampler: Sampler) -> dict[int, Array]:

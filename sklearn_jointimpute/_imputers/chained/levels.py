@@ -46,7 +46,10 @@ class Levels(NamedTuple):
     def names(self) -> list[Any]:
         """Name the levels."""
         cuts = [] if self.cuts is None else [-np.inf, *self.cuts, np.inf]
-        bins = [f"({low:.6g}, {high:.6g}]" for low, high in pairwise(cuts)]
+        digits = next(
+            (n for n in range(6, 17) if len({f"{c:.{n}g}" for c in cuts}) == len(cuts)), 17
+        )
+        bins = [f"({low:.{digits}g}, {high:.{digits}g}]" for low, high in pairwise(cuts)]
         return [*self.labels, *bins, *[None] * self.blank]
 
     def of_numbers(self, numbers: Array) -> Array:

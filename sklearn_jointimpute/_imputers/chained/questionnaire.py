@@ -152,32 +152,54 @@ class Questionnaire:
     def batch(
         self, table: Table, state: Array, weights: Array, possible: Array, order: Array | None
     ) -> Batch:
-        """Work out what is open to each gap. ``possible`` (width,) marks what may be imputed."""
+        """Work out what is open to each gap. ``possible`` (width,) marks what may be imputed.
+
+        The state and the weights follow the table. The batch has its rows in the given ``order``.
+        """
         grid, items, copies, units = self.grid, self.codebook[-len(self.grid.items) :], {}, {}
         shared = {self.column[item]: unit for item, unit in self.declared.units.items()}
         domains = {
             item: possible[grid.span(item), None].repeat(len(state), axis=1)
-            for item in grid.items
-            if item in self.rules.columns() | shared.keys()
+            for item in sorted(self.rules.columns() | shared.keys())
+            if item in grid.items
         }
         for item, position in shared.items():
-            at = item - grid.items[0]
-            codes = read_distinct(table, Variable(None, position, False, [], [], False)).codes
-            units[item] = group_rows(
-                np.where(codes < 0, len(codes) + np.arange(len(codes)), codes)
-            )[0]
+            at, units[item] = item - grid.items[0], self._units(table, position, order)
             (grown,), codes = encode(table, [items[at]._replace(is_item=False)])
             source = _answering(grown.name, units[item], codes[:, 0], weights)
-            items[at], copies[item] = (
-                grown._replace(is_item=True),
-                np.append(codes[:, 0], -1)[source],
-            )
-            level = np.append(state[:, item], grid.unknown)[source] - grid.starts[item]
-            known = np.flatnonzero(level < grid.levels[item].n_answers)
-            domains[item][: grid.levels[item].n_answers, known] = False
-            domains[item][level[known], known] = True
+            items[at] = grown._replace(is_item=True)
+            copies[item] = np.append(codes[:, 0], -1)[source]
+            self._copy(item, np.append(state[:, item], grid.unset)[source], domains[item])
         self.rules.narrow(grid, state, domains)
+        if order is not None:
+            state, weights = state[order], weights[order]
+            domains = {item: own[:, order] for item, own in domains.items()}
+            units, copies = ({at: own[order] for at, own in d.items()} for d in (units, copies))
         return Batch(Gaps(state, weights, domains, units), items, copies, order)
+
+    def _units(self, table: Table, position: int, order: Array | None) -> Array:
+        """Number the units (n_rows,) as their first rows come. A row without one is its own."""
+        variable = Variable(None, position, False, self.declared.no_unit[position], [], False)
+        codes = read_distinct(table, variable).codes
+        place = np.arange(len(codes)) if order is None else order.argsort()
+        first = np.full(codes.max() + 2, len(codes))
+        np.minimum.at(first, codes, place)
+        return group_rows(np.where(codes < 0, place, first[codes]))[0]
+
+    def _copy(self, item: int, given: Array, domain: Array) -> None:
+        """Leave in a shared item's domain only the answer (n_rows,) that each row's unit gave."""
+        grid, n_answers = self.grid, self.grid.levels[item].n_answers
+        known = np.flatnonzero(given < grid.unset)
+        domain[:n_answers, known] = False
+        domain[given[known] - grid.starts[item], known] = True
+        # A new label is in no rule, so the level that stands in for it should be in none either.
+        named = np.zeros(grid.width, dtype=bool)
+        for clause in self.rules.forbidden:
+            if item in clause and not clause[item][grid.unknown]:
+                named |= clause[item]
+        new = np.flatnonzero(given == grid.unknown)
+        free = domain[:n_answers, new] & ~named[grid.span(item)][:n_answers, None]
+        domain[:n_answers, new] = np.where(free.any(axis=0), free, domain[:n_answers, new])
 
     def _clause(self, condition: Condition, blank_too: list[int] | None = None) -> Clause:
         clause = {}

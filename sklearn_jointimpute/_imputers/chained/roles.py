@@ -18,9 +18,10 @@ from sklearn_jointimpute.exceptions import InputError, LabelWarning
 def declared(imputer: Any, table: Table) -> Declared:
     """Read ``skips``, ``forbidden`` and ``shared_items``."""
     rules = read_forbidden(table, imputer.forbidden)
-    return Declared(
-        read_skips(table, imputer.skips), rules, read_units(table, imputer.shared_items), []
-    )
+    units = read_units(table, imputer.shared_items)
+    missing = missing_by_column(table, imputer.missing_values)
+    no_unit = {unit: missing.get(unit, []) for unit in units.values()}
+    return Declared(read_skips(table, imputer.skips), rules, units, [], no_unit)
 
 
 def roles(imputer: Any, table: Table, declared: Declared) -> Roles:

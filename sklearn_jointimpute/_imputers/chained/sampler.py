@@ -14,6 +14,7 @@ from sklearn_jointimpute._typing import Array
 
 _TRIES = 200
 _FAITHFUL_TRIES = 10  # after which any allowed level will do, for the sweeps to improve on
+_LIGHT = 32  # times lighter than the rows that hold the weight
 
 # From rows of a state and their sparse indicators: an item's logits (n_rows, n_levels).
 Predict = Callable[[Array, Any], Array]
@@ -29,7 +30,7 @@ class Conditionals(NamedTuple):
     first: dict[int, Predict]  # given the earlier items
     full: dict[int, Predict]  # given all the others
     leading: dict[int, Predict]  # given all but its followers, which are then drawn again
-    silence: dict[int, Array]  # (n_levels,) the chance that no follower of a gate is answered
+    silence: dict[int, Array]  # (n_levels,) the chance that a gate's follow-ups go unanswered
 
 
 class Gaps(NamedTuple):
@@ -67,6 +68,8 @@ class Sampler:
         self.missing = np.ascontiguousarray(self.grid.unset == gaps.state.T)
         self.rows = {item: np.flatnonzero(self.missing[item]) for item in models.order}
         self.leads = {gate: self._leads(gate) for gate in models.followers}
+        follow_ups = {gate: models.rules.follow_ups(gate) for gate in models.followers}
+        self.silent = {gate: self._unanswered(own) for gate, own in follow_ups.items() if own}
 
     def start(self) -> None:
         """Draw each item given the earlier ones, again where that leads into a dead end."""
@@ -129,12 +132,12 @@ class Sampler:
         followers = self.models.followers[gate]
         if not self.gaps.units.keys().isdisjoint([gate, *followers]):
             return np.zeros(len(self.state), dtype=bool)  # other rows would have to follow too
-        return self.silent(gate)
+        return self._unanswered(followers)
 
-    def silent(self, gate: int) -> Array:
-        """Tell in which rows (n_rows,) no follower of a gate was answered."""
+    def _unanswered(self, items: list[int]) -> Array:
+        """Tell in which rows (n_rows,) none of some items was answered."""
         silent = np.ones(len(self.state), dtype=bool)
-        for item in self.models.followers[gate]:
+        for item in items:
             skipped = self.grid.blank(item) if self.grid.levels[item].blank else self.grid.unset
             silent &= self.missing[item] | (self.gaps.state[:, item] == skipped)
         return silent
@@ -165,7 +168,8 @@ class Sampler:
             allowed = self.models.rules.allowed(self.grid, item, state)
             allowed &= self.gaps.domains[item][:, rows]
             if item in self.models.silence:
-                logits += np.log(self.models.silence[item])[:, None] * self.silent(item)[rows]
+                ignored = self.silent[item][rows] & self.models.rules.asks(self.grid, item, state)
+                logits += np.log(self.models.silence[item])[:, None] * ignored
             if item in self.gaps.units:
                 unit, allowed = self._agreed(item, rows, allowed)
             logits[~allowed] = -np.inf
@@ -218,6 +222,10 @@ def spread_evenly(weights: Array, rng: np.random.Generator) -> Array:
     lengths = weights[order].astype(np.float64) + 1e-12
     ends = lengths.cumsum()
     position[order] = (ends - lengths / 2) / ends[-1] + rng.random()
+    # Between a few heavy rows, the light ones would all land on the same spots.
+    light = order[lengths * (_LIGHT * ends[-1]) < lengths @ lengths]
+    if len(light):
+        position[light] = spread_evenly(weights[light], rng)
     return position - np.floor(position)
 
 
