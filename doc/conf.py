@@ -33,6 +33,7 @@ sphinx_gallery_conf = {
     "within_subsection_order": ExplicitOrder(
         [
             "plot_quickstart.py",
+            "plot_questionnaire.py",
             "plot_lost_association.py",
             "plot_weighted_survey.py",
             "plot_honest_intervals.py",
