@@ -28,7 +28,9 @@ class Distinct(NamedTuple):
 
     def is_numeric(self) -> bool:
         kinds = self.types()
-        return bool(kinds) and all(issubclass(k, Real | Decimal) and k is not bool for k in kinds)
+        return (
+            bool(kinds) and bool not in kinds and all(issubclass(k, Real | Decimal) for k in kinds)
+        )
 
     def numbers(self, source: str) -> Array:
         """Give the rows (n_rows,) as floats, with NaN for a gap."""

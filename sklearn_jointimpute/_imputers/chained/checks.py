@@ -17,15 +17,17 @@ _LEAST_CHANCE = 1e-6  # keeps the score of a new label finite
 
 def check_settled(questionnaire: Questionnaire, progress: Progress) -> None:
     """Warn about items whose imputed shares moved more in the later sweeps than chance explains."""
-    weights, drifting = progress.sampler.gaps.weights.astype(np.float64), set(progress.unfinished)
+    weights, drifting = progress.sampler.gaps.weights.astype(np.float64), set()
     for item, shares in progress.trace.items():
         rows, units = progress.sampler.rows[item], progress.sampler.gaps.units
         own = np.bincount(units[item][rows], weights[rows]) if item in units else weights[rows]
-        if own.any():
+        # An item with next to no gaps cannot move its shares, however unfinished its equation is.
+        if (missing := own.sum() / weights.sum()) > _LEAST_DRIFT:
             middle, last = shares[(len(shares) - 1) // 2], shares[-1]
-            mean, missing = (middle + last) / 2, own.sum() / weights.sum()
-            error = np.sqrt(2 * mean * (1 - mean) * (own @ own)) / own.sum()
-            if (np.abs(last - middle) > np.maximum(_DRIFT * error, _LEAST_DRIFT / missing)).any():
+            mean = (middle + last) / 2
+            error = np.sqrt((2 * mean * (1 - mean)).clip(0) * (own @ own)) / own.sum()
+            moved = np.abs(last - middle) > np.maximum(_DRIFT * error, _LEAST_DRIFT / missing)
+            if moved.any() or item in progress.unfinished:
                 drifting.add(item)
     if drifting:
         n_sweeps = len(next(iter(progress.trace.values()))) - 1

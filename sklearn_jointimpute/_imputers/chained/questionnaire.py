@@ -97,13 +97,13 @@ class Questionnaire:
         for position, conditions in skips.items():
             if gates := [gate for gate in gates_of(conditions) if gate in skips]:
                 state, found = result.state(table), [*result.declared.inheriting]
-                own = state[:, self.column[position]]
-                answered = (own != self.grid.unset) & (
-                    own != self.grid.blank(self.column[position])
-                )
+                item = self.column[position]
+                answered = state[:, item] < self.grid.blank(item)
                 for gate in gates:
-                    column = self.column[gate]
-                    if inherits(answered, state[:, column] == self.grid.blank(column)):
+                    column, clauses = self.column[gate], result.rules.skips[item]
+                    # Only rows that meet the rest of a condition can show it.
+                    rest = np.any([holds(c, state, column) for c in clauses if column in c], axis=0)
+                    if inherits(answered, rest & (state[:, column] == self.grid.blank(column))):
                         found.append((position, gate))
                 declared = self.declared._replace(inheriting=found)
                 result = Questionnaire(self.codebook, self.grid.levels[1:], declared)

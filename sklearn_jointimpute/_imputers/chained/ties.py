@@ -173,12 +173,12 @@ def _across_blocks(grid: Grid, counts: Array) -> Array:
 
 def _apart(given: Array) -> Array:
     """Mark the cells whose row and column are in blocks that share no row and no column."""
-    rows, columns = given.any(axis=1), given.any(axis=0)
-    if (given[rows].all(axis=0)).any() or given[:, columns].all(axis=1).any():
+    rows, columns = given.any(axis=1, keepdims=True), given.any(axis=0)
+    if (given == rows).all(axis=0).any() or given[:, columns].all(axis=1).any():
         return np.zeros_like(given)
     ones = given.astype(np.float32)
     block = connected_components(ones @ ones.T, directed=False)[1]
-    return np.asarray((block[:, None] != block[given.argmax(axis=0)]) & rows[:, None] & columns)
+    return np.asarray((block[:, None] != block[given.argmax(axis=0)]) & rows & columns)
 
 
 def _answers(grid: Grid, column: int) -> slice:
