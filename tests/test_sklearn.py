@@ -16,13 +16,19 @@ from sklearn.utils import estimator_checks
 
 from sklearn_jointimpute import (
     BalancedHotDeckImputer,
+    ChainedImputer,
     JointHotDeckImputer,
     ProportionEstimator,
     RandomHotDeckImputer,
 )
 from sklearn_jointimpute.datasets import make_survey
 
-IMPUTERS = [RandomHotDeckImputer(), JointHotDeckImputer(), BalancedHotDeckImputer()]
+IMPUTERS = [
+    RandomHotDeckImputer(),
+    JointHotDeckImputer(),
+    BalancedHotDeckImputer(),
+    ChainedImputer(),
+]
 ITEMS = ["item_0", "item_1"]
 # The common checks feed continuous columns, in which every value is a category of its own.
 continuous = pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.JointImputeWarning")
@@ -93,7 +99,8 @@ def test_proportion_estimator_remembers_its_columns():
 
 @pytest.fixture(params=IMPUTERS, ids=repr)
 def imputer(request):
-    return clone(request.param).set_params(items=ITEMS, imputation_classes="group", random_state=0)
+    role = "covariates" if isinstance(request.param, ChainedImputer) else "imputation_classes"
+    return clone(request.param).set_params(items=ITEMS, random_state=0, **{role: "group"})
 
 
 @pytest.fixture(scope="module")

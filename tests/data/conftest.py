@@ -2,16 +2,30 @@ from functools import partial
 
 import pytest
 
-from tests.data.helpers import CONTAINERS, IMPUTERS, build, proportions
+from tests.data.helpers import CONTAINERS, IMPUTERS, build, chained, proportions
+
+HOT_DECKS = ["random", "joint", "balanced"]
 
 
-@pytest.fixture(params=IMPUTERS, ids=["random", "joint", "balanced"])
+@pytest.fixture(params=IMPUTERS, ids=HOT_DECKS)
 def imputer(request):
-    """Each imputer class, seeded."""
+    """Each hot deck, seeded."""
     return partial(request.param, random_state=0)
 
 
-@pytest.fixture(params=[*IMPUTERS, proportions], ids=["random", "joint", "balanced", "proportions"])
+@pytest.fixture(params=[*IMPUTERS, chained], ids=[*HOT_DECKS, "chained"])
+def any_imputer(request):
+    """Each imputer, seeded."""
+    return partial(request.param, random_state=0)
+
+
+@pytest.fixture(params=[*IMPUTERS, chained, proportions], ids=[*HOT_DECKS, "chained", "shares"])
+def any_estimator(request):
+    """Each class that reads items and weights."""
+    return request.param
+
+
+@pytest.fixture(params=[*IMPUTERS, proportions], ids=[*HOT_DECKS, "proportions"])
 def estimator(request):
     """Each class that reads items, classes and weights."""
     return request.param

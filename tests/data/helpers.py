@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from sklearn_jointimpute import (
     BalancedHotDeckImputer,
+    ChainedImputer,
     JointHotDeckImputer,
     ProportionEstimator,
     RandomHotDeckImputer,
@@ -53,6 +54,11 @@ def dtypes(X):
     if isinstance(X, pa.Table):
         return X.schema.types
     return list(X.dtypes) if hasattr(X, "dtypes") else getattr(X, "dtype", list)
+
+
+def chained(*args, imputation_classes=None, **options):
+    """Make a ChainedImputer, whose covariates take the place of classes."""
+    return ChainedImputer(*args, covariates=imputation_classes, **options)
 
 
 def proportions(*args, **options):

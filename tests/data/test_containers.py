@@ -9,7 +9,7 @@ import pyarrow.dataset
 import pytest
 from scipy import sparse
 
-from sklearn_jointimpute import JointHotDeckImputer, ProportionEstimator
+from sklearn_jointimpute import ChainedImputer, JointHotDeckImputer, ProportionEstimator
 from sklearn_jointimpute.exceptions import InputError
 from tests.data.helpers import column, columns, proportions, rows
 
@@ -17,14 +17,21 @@ SURVEY = {"sex": ["f", "m", "m", "f"], "vote": ["a", "b", None, None], "weight":
 ROLES = {"imputation_classes": "sex", "weight_column": "weight"}
 
 
-@pytest.mark.parametrize(
-    "index",
-    [
-        pd.Index([3, 0, 2, 1], name="row"),
-        pd.Index(["x", "x", "x", None]),
-        pd.MultiIndex.from_tuples([(2, "a"), (1, "b"), (2, "a"), (1, None)]),
-    ],
-)
+INDEXES = [
+    pd.Index([3, 0, 2, 1], name="row"),
+    pd.Index(["x", "x", "x", None]),
+    pd.MultiIndex.from_tuples([(2, "a"), (1, "b"), (2, "a"), (1, None)]),
+]
+
+
+@pytest.mark.parametrize("index", INDEXES)
+def test_rows_match_by_position_also_when_ids_sort_them(index):
+    X = pd.DataFrame(SURVEY, index=index)
+    completed = ChainedImputer(id_column="weight").fit_transform(X)
+    pd.testing.assert_frame_equal(completed, X.assign(vote=list("abba")))
+
+
+@pytest.mark.parametrize("index", INDEXES)
 def test_rows_match_by_position(imputer, index):
     X = pd.DataFrame(SURVEY, index=index).rename_axis(columns="question")
     X.attrs["wave"] = 3
@@ -57,9 +64,9 @@ def test_the_result_shares_nothing_with_the_input(add_indicator):
     ],
     ids=["no gaps", "one category", "empty row", "one row"],
 )
-def test_small_shapes(imputer, make, given, expected):
+def test_small_shapes(any_imputer, make, given, expected):
     X = make(given)
-    fitted = imputer()
+    fitted = any_imputer()
     completed = fitted.fit_transform(X)
     assert type(completed) is type(X)
     assert rows(completed) == expected
@@ -76,9 +83,9 @@ def test_hundreds_of_flags_raise_no_pandas_warning():
 @pytest.mark.parametrize(
     "names", [[2, 0, 1], ["class", 0, "0"], pd.MultiIndex.from_product([["x"], ["y"], list("abc")])]
 )
-def test_names_need_not_be_text(imputer, names):
+def test_names_need_not_be_text(any_imputer, names):
     X = pd.DataFrame(SURVEY).set_axis(names, axis=1)
-    fitted = imputer(imputation_classes=names[0], weight_column=names[2], add_indicator=True)
+    fitted = any_imputer(imputation_classes=names[0], weight_column=names[2], add_indicator=True)
     completed = fitted.fit_transform(X)
     assert columns(completed)[1::2] == [list("abba"), [False, False, True, True]]
     assert list(completed)[:3] == list(names)
@@ -87,14 +94,14 @@ def test_names_need_not_be_text(imputer, names):
         fitted.transform(X.iloc[:, ::-1])
 
 
-def test_output_names_follow_the_input_names(imputer):
-    unnamed = imputer(0, add_indicator=True).fit([[1, 2]])
+def test_output_names_follow_the_input_names(any_imputer):
+    unnamed = any_imputer(0, add_indicator=True).fit([[1, 2]])
     assert list(unnamed.get_feature_names_out()) == ["x0", "x1", "x0_imputed"]
     assert list(unnamed.get_feature_names_out(["a", "b"])) == ["a", "b", "a_imputed"]
     with pytest.raises(InputError, match="length equal to number of features"):
         unnamed.get_feature_names_out(["a"])
     with pytest.raises(InputError, match="not equal to feature_names_in_"):
-        imputer().fit(pd.DataFrame({"a": [1]})).get_feature_names_out(["b"])
+        any_imputer().fit(pd.DataFrame({"a": [1]})).get_feature_names_out(["b"])
 
 
 def test_output_columns_never_overwrite(imputer, make_frame):
@@ -172,10 +179,10 @@ def test_the_hint_sees_a_wrong_separator(make_frame):
 
 
 @pytest.mark.parametrize("items", ["vote", 2, -3, True, 1.0])
-def test_arrays_go_by_position(estimator, items):
-    assert estimator(-1).fit([[1, 2]]).categories_[0].tolist() == [2]
+def test_arrays_go_by_position(any_estimator, items):
+    assert any_estimator(-1).fit([[1, 2]]).categories_[0].tolist() == [2]
     with pytest.raises(InputError, match="Give a position from 0 to 1"):
-        estimator(items).fit([[1, 2]])
+        any_estimator(items).fit([[1, 2]])
 
 
 @pytest.mark.parametrize(
@@ -189,13 +196,14 @@ def test_columns_must_stay_as_in_fit(imputer, make_frame, names):
             getattr(fitted, method)(X)
 
 
-def test_a_frame_and_an_array_stand_in_for_each_other_with_a_warning(imputer):
+def test_a_frame_and_an_array_stand_in_for_each_other_with_a_warning(any_imputer):
     frame = pd.DataFrame(SURVEY)
-    fitted = imputer(**ROLES).fit(frame)
+    fitted = any_imputer(**ROLES).fit(frame)
     assert column(fitted.transform(pl.DataFrame(SURVEY)), 1) == list("abba")
     with pytest.warns(UserWarning, match="does not have valid feature names"):
         assert column(fitted.transform(frame.to_numpy()), 1) == list("abba")
-    fitted.set_params(items=1, imputation_classes=0, weight_column=2).fit(frame.to_numpy())
+    by_position = any_imputer(1, imputation_classes=0, weight_column=2).get_params()
+    fitted.set_params(**by_position).fit(frame.to_numpy())
     assert not hasattr(fitted, "feature_names_in_")
     with pytest.warns(UserWarning, match="fitted without feature names"):
         assert column(fitted.transform(frame), 1) == list("abba")
@@ -233,9 +241,9 @@ ONE = pa.table({"a": [1]})
     ],
     ids=lambda value: value if isinstance(value, str) else type(value).__name__,
 )
-def test_unusable_containers(estimator, X, cause):
+def test_unusable_containers(any_estimator, X, cause):
     with pytest.raises(InputError, match=cause):
-        estimator().fit(X)
+        any_estimator().fit(X)
 
 
 def test_dask_is_refused_where_it_is_not_supported():

@@ -69,10 +69,10 @@ def test_an_empty_cell_is_kept(make, x, y, joint, odds_ratio):
 
 
 @pytest.mark.parametrize("silent", [[None, None], [-9, -9]])
-def test_an_item_that_nobody_answered(estimator, make, silent):
+def test_an_item_that_nobody_answered(any_estimator, make, silent):
     X = make({"x": [1, 2], "silent": silent})
     with pytest.raises(JointImputeError, match=f"Nobody .*answered item {make.at('silent')!r}"):
-        estimator(missing_values=-9).fit(X)
+        any_estimator(missing_values=-9).fit(X)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from sklearn_jointimpute import JointHotDeckImputer, ProportionEstimator
+from sklearn_jointimpute import ChainedImputer, JointHotDeckImputer, ProportionEstimator
 from sklearn_jointimpute.exceptions import InputError, LabelWarning, PoolWideningWarning
 from tests.data.helpers import column, columns, dtypes, proportions, rows
 
@@ -82,7 +82,7 @@ def typed(library, dtype, **lists):
     return pa.table({name: pa.array(v, dtype) for name, v in lists.items()})
 
 
-@pytest.mark.parametrize(
+every_dtype = pytest.mark.parametrize(
     ("library", "dtype", "a", "b"),
     [
         pytest.param(library, *case, id=f"{library}-{case[0]}")
@@ -90,6 +90,22 @@ def typed(library, dtype, **lists):
         for case in cases
     ],
 )
+
+
+@every_dtype
+def test_dtype_comes_back_from_the_chained_imputer(library, dtype, a, b):
+    X = typed(library, dtype, group=[a, b, a, b, b], item=[a, b, None, None, b])
+    before = columns(X)
+    imputer = ChainedImputer("item", covariates="group", categorical=["group", "item"], n_sweeps=1)
+    completed = imputer.fit_transform(X)
+    assert type(completed) is type(X)
+    assert dtypes(completed) == dtypes(X)
+    assert columns(completed) == [before[0], before[0]]
+    assert rows(imputer.transform(X[3:4])) == rows(completed)[3:4]
+    assert columns(X) == before
+
+
+@every_dtype
 def test_dtype_comes_back(imputer, library, dtype, a, b):
     group, other = [a, b, a, b, b], [None, a, b, b, None]
     X = typed(library, dtype, group=group, item=[a, b, None, None, b], other=other)
@@ -107,7 +123,7 @@ def test_dtype_comes_back(imputer, library, dtype, a, b):
     assert column(proportions("item").fit(X).summary(), 2) == pytest.approx([1 / 3, 2 / 3] * 2)
 
 
-def test_every_kind_of_gap_is_filled(imputer):
+def test_every_kind_of_gap_is_filled(any_imputer):
     gaps = [
         np.nan,
         None,
@@ -119,14 +135,14 @@ def test_every_kind_of_gap_is_filled(imputer):
     ]
     listed = [[value] for value in ["a", *gaps]]
     for X in listed, np.array(listed, dtype=object), pd.DataFrame(listed, dtype=object):
-        assert column(imputer().fit_transform(X), 0) == ["a"] * 8
+        assert column(any_imputer().fit_transform(X), 0) == ["a"] * 8
         assert proportions().fit(X).joint_.tolist() == [1]
 
 
 @pytest.mark.parametrize("library", ["polars", "pyarrow"])
-def test_nan_and_null_are_both_gaps(imputer, library):
+def test_nan_and_null_are_both_gaps(any_imputer, library):
     X = typed(library, None, item=[2.0, np.nan, None, -np.nan])
-    assert column(imputer().fit_transform(X), 0) == [2.0] * 4
+    assert column(any_imputer().fit_transform(X), 0) == [2.0] * 4
 
 
 @pytest.mark.parametrize(
@@ -184,9 +200,9 @@ def test_added_columns_do_not_spoil_an_array():
 
 
 @pytest.mark.parametrize(("first", "second"), [(int, float), (float, int), (bool, float)])
-def test_whole_floats_and_integers_are_one_category(imputer, make, first, second):
+def test_whole_floats_and_integers_are_one_category(any_imputer, make, first, second):
     train = make({"group": [first(0), first(1)], "item": [first(1), first(0)]})
-    fitted = imputer(imputation_classes=make.at("group")).fit(train)
+    fitted = any_imputer(imputation_classes=make.at("group")).fit(train)
     X = make({"group": [second(0), second(1), second(1)], "item": [None, None, second(0)]})
     completed = fitted.transform(X)
     assert column(completed, 1) == [1, 0, 0]
@@ -195,8 +211,8 @@ def test_whole_floats_and_integers_are_one_category(imputer, make, first, second
 
 @pytest.mark.parametrize("gap", [None, np.nan])
 @pytest.mark.parametrize("label", ["yes", "1"])
-def test_an_empty_batch_column_is_filled_with_strings(imputer, make, gap, label):
-    fitted = imputer().fit(make({"item": [label]}))
+def test_an_empty_batch_column_is_filled_with_strings(any_imputer, make, gap, label):
+    fitted = any_imputer().fit(make({"item": [label]}))
     assert column(fitted.transform(make({"item": [gap, gap]})), 0) == [label, label]
 
 
@@ -220,8 +236,8 @@ def test_float32_widens_for_a_label_that_it_would_round(library, dtype):
     assert column(completed, 0) == [0.5, 2**30 + 1]
 
 
-def test_codes_are_noticed_where_fit_saw_text(imputer, make_frame):
-    fitted = imputer().fit(make_frame({"item": ["yes"]}))
+def test_codes_are_noticed_where_fit_saw_text(any_imputer, make_frame):
+    fitted = any_imputer().fit(make_frame({"item": ["yes"]}))
     X = make_frame({"item": [1, None]})
     misfit = pytest.raises(InputError, match=r"'item' has type .* label 'yes'")
     with (
@@ -266,11 +282,11 @@ def declared(X):
         (["high", "low"], ["high", "low", "mid"]),
     ],
 )
-def test_categories_match_by_label_and_grow_only_if_imputed(imputer, library, given, expected):
+def test_categories_match_by_label_and_grow_only_if_imputed(any_imputer, library, given, expected):
     frame = {"polars": pl.DataFrame, "pyarrow": pa.table}.get(library, pd.DataFrame)
     order = ["low", "mid", "unused", "high"]
     train = frame({"group": [1, 2], "item": categorical(library, ["mid", "low"], order)})
-    fitted = imputer(imputation_classes="group").fit(train)
+    fitted = any_imputer(imputation_classes="group").fit(train)
     assert fitted.categories_[0].tolist() == order
     assert proportions("item").fit(train).joint_.tolist() == [0.5, 0.5, 0, 0]
     X = frame({"group": [1, 2], "item": categorical(library, [None, "high"], given)})
@@ -299,10 +315,10 @@ def test_arrow_chunks_may_have_their_own_dictionaries(nulls):
     assert column(completed, 1) == list("aabb")
 
 
-def test_arrow_metadata_is_kept(imputer):
+def test_arrow_metadata_is_kept(any_imputer):
     field = pa.field("item", pa.int8(), metadata={"label": "Health"})
     X = pa.table([[1, None]], schema=pa.schema([field], metadata={"wave": "3"}))
-    assert imputer().fit_transform(X).schema.equals(X.schema, check_metadata=True)
+    assert any_imputer().fit_transform(X).schema.equals(X.schema, check_metadata=True)
 
 
 def test_zero_has_no_sign(make):

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sklearn_jointimpute import (
     BalancedHotDeckImputer,
+    ChainedImputer,
     ImputationClassBuilder,
     JointHotDeckImputer,
     RandomHotDeckImputer,
@@ -70,6 +71,7 @@ ENTRY_POINTS = {
     "random": imputing(RandomHotDeckImputer),
     "joint": imputing(JointHotDeckImputer),
     "balanced": imputing(BalancedHotDeckImputer),
+    "chained": imputing(ChainedImputer),
     "proportions": lambda X, at, **roles: columns(proportions(**roles).fit(X).summary()),
     "bootstrap": varying(SurveyBootstrap, n_replicates=50),
     "jackknife": varying(SurveyJackknife),

@@ -58,9 +58,9 @@ def parquet(path, read=pd.read_parquet, **options):
         (lambda path: parquet(path, pq.read_table), "Poor", "Good"),
     ],
 )
-def test_files_work_as_they_come(imputer, tmp_path, read, poor, good):
+def test_files_work_as_they_come(any_imputer, tmp_path, read, poor, good):
     X = read(tmp_path / "survey")
-    completed = imputer(missing_values=[9, "Refused"], **ROLES).fit_transform(X)
+    completed = any_imputer(missing_values=[9, "Refused"], **ROLES).fit_transform(X)
     assert column(completed, 1) == [poor, good, poor, good, good]
     assert dtypes(completed) == dtypes(X)
     estimated = proportions(missing_values=[9, "Refused"], **ROLES).fit(X)
@@ -68,9 +68,9 @@ def test_files_work_as_they_come(imputer, tmp_path, read, poor, good):
     assert shares == {poor: 0.25, good: 0.75}
 
 
-def test_bytes_labels_as_from_sas(imputer):
+def test_bytes_labels_as_from_sas(any_imputer):
     X = pd.DataFrame({"sex": [b"F", b"M"] * 2, "health": [b"Poor", b"Tr\xe8s", np.nan, b"Refused"]})
-    completed = imputer(imputation_classes="sex", missing_values=b"Refused").fit_transform(X)
+    completed = any_imputer(imputation_classes="sex", missing_values=b"Refused").fit_transform(X)
     assert column(completed, 1) == [b"Poor", b"Tr\xe8s"] * 2
     with pytest.warns(LabelWarning, match="b'Refused' looks like the missing code 'Refused'"):
-        imputer(imputation_classes="sex", missing_values="Refused").fit(X)
+        any_imputer(imputation_classes="sex", missing_values="Refused").fit(X)

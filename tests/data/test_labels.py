@@ -20,32 +20,34 @@ from sklearn_jointimpute.exceptions import (
 from tests.data.helpers import column, columns, proportions, rows
 
 
-def test_missing_codes_belong_to_their_item(imputer, make):
+def test_missing_codes_belong_to_their_item(any_imputer, make):
     X = make({"a": [9, 9, 99, -9], "b": [99, 99, 99, 9], "c": ["x", "x", "Refused", "x"]})
     codes = {make.at("a"): [-9, 99], make.at("b"): 9, make.at("c"): "Refused"}
-    completed = imputer(missing_values=codes).fit_transform(X)
+    completed = any_imputer(missing_values=codes).fit_transform(X)
     assert rows(completed) == [(9, 99, "x")] * 4
     found = proportions(missing_values=codes).fit(X).categories_
     assert [labels.tolist() for labels in found] == [[9], [99], ["x"]]
 
 
 @pytest.mark.parametrize("codes", [-9, -9.0, [-9, np.nan], {-9}, range(-9, 0), np.array(-9)])
-def test_shared_missing_codes_spare_the_classes(imputer, make, codes):
+def test_shared_missing_codes_spare_the_classes(any_imputer, make, codes):
     X = make({"group": [-9, None, -9, None], "item": [1, 2, -9, -9]})
-    completed = imputer(imputation_classes=make.at("group"), missing_values=codes).fit_transform(X)
+    completed = any_imputer(
+        imputation_classes=make.at("group"), missing_values=codes
+    ).fit_transform(X)
     assert columns(completed) == [[-9, None, -9, None], [1, 2, 1, 2]]
 
 
 @pytest.mark.parametrize("code", [99.9, 99_999_999])
-def test_a_missing_code_is_found_in_single_precision(imputer, make_frame, code):
+def test_a_missing_code_is_found_in_single_precision(any_imputer, make_frame, code):
     X = make_frame({"item": np.array([1, code], dtype=np.float32)})
-    assert column(imputer(missing_values=[code, "?"]).fit_transform(X), 0) == [1, 1]
+    assert column(any_imputer(missing_values=[code, "?"]).fit_transform(X), 0) == [1, 1]
 
 
 @pytest.mark.parametrize("codes", [[[1]], [([1],)], {"item": {"a": 1}}])
-def test_malformed_missing_codes(estimator, codes):
+def test_malformed_missing_codes(any_estimator, codes):
     with pytest.raises(InputError, match=r"missing_values holds .* Give a label"):
-        estimator(missing_values=codes).fit(pd.DataFrame({"item": [1]}))
+        any_estimator(missing_values=codes).fit(pd.DataFrame({"item": [1]}))
 
 
 @pytest.mark.parametrize(
@@ -58,17 +60,17 @@ def test_malformed_missing_codes(estimator, codes):
         ["01", "1", "1.1", "1.10"],
     ],
 )
-def test_labels_are_kept_exactly(imputer, make, labels):
+def test_labels_are_kept_exactly(any_imputer, make, labels):
     X = make({"group": labels * 2, "item": labels + [None] * len(labels)})
-    fitted = imputer(imputation_classes=make.at("group"))
+    fitted = any_imputer(imputation_classes=make.at("group"))
     assert column(fitted.fit_transform(X), 1) == labels * 2
     assert fitted.categories_[0].tolist() == labels
     assert proportions(make.at("item")).fit(X).joint_.tolist() == [1 / len(labels)] * len(labels)
 
 
-def test_classes_are_not_joined_as_text(imputer, make):
+def test_classes_are_not_joined_as_text(any_imputer, make):
     X = make({"x": ["a_b", "a"] * 9, "y": ["c", "b_c"] * 9, "item": [1, 2] + [None] * 16})
-    completed = imputer(imputation_classes=[make.at("x"), make.at("y")]).fit_transform(X)
+    completed = any_imputer(imputation_classes=[make.at("x"), make.at("y")]).fit_transform(X)
     assert column(completed, 2) == [1, 2] * 9
 
 
@@ -86,9 +88,9 @@ def test_mixed_labels_sort_numbers_first_in_any_row_order():
 @pytest.mark.parametrize(
     "twin", ["café", "Café ", " CAFÉ", "Cafe\u0301", "Café\xa0", "\ufeffCafé", "Café\u200b"]
 )
-def test_twin_spellings_warn_and_stay_apart(estimator, make, twin):
+def test_twin_spellings_warn_and_stay_apart(any_estimator, make, twin):
     with pytest.warns(LabelWarning, match="differ only in spelling") as caught:
-        fitted = estimator().fit(make({"item": ["Café", twin]}))
+        fitted = any_estimator().fit(make({"item": ["Café", twin]}))
     assert fitted.categories_[0].tolist() == sorted(["Café", twin])
     assert repr(twin) in str(caught[0].message)
     assert caught[0].filename == __file__
@@ -114,10 +116,12 @@ def test_twin_types_warn_and_stay_apart(estimator, pair):
         assert list(map(repr, found)) == list(map(repr, pair))
 
 
-def test_twins_in_a_class_or_a_later_batch_warn(imputer, make_frame):
+def test_twins_in_a_class_or_a_later_batch_warn(any_imputer, make_frame):
     with pytest.warns(LabelWarning, match="'group', 'F' and 'f'"):
-        imputer(imputation_classes="group").fit(make_frame({"group": ["F", "f"], "item": [1, 2]}))
-    fitted = imputer().fit(make_frame({"item": ["Yes"]}))
+        any_imputer(imputation_classes="group").fit(
+            make_frame({"group": ["F", "f"], "item": [1, 2]})
+        )
+    fitted = any_imputer().fit(make_frame({"item": ["Yes"]}))
     with pytest.warns(LabelWarning, match="'item', 'Yes' and 'yes '"):
         completed = fitted.transform(make_frame({"item": ["yes ", None]}))
     assert column(completed, 0) == ["yes ", "Yes"]
@@ -133,11 +137,11 @@ def test_twins_in_a_class_or_a_later_batch_warn(imputer, make_frame):
         ("-9", -9, "'-9' looks like the missing code -9"),
     ],
 )
-def test_undeclared_gaps_warn(estimator, make, label, codes, cause):
+def test_undeclared_gaps_warn(any_estimator, make, label, codes, cause):
     X = make({"item": ["yes", label]})
     with pytest.warns(LabelWarning, match=cause):
-        assert estimator(missing_values=codes).fit(X).categories_[0].tolist() == [label, "yes"]
-    assert estimator(missing_values=label).fit(X).categories_[0].tolist() == ["yes"]
+        assert any_estimator(missing_values=codes).fit(X).categories_[0].tolist() == [label, "yes"]
+    assert any_estimator(missing_values=label).fit(X).categories_[0].tolist() == ["yes"]
 
 
 @pytest.mark.parametrize(

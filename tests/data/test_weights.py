@@ -54,18 +54,18 @@ def test_sample_weight_containers(series):
 
 
 @pytest.mark.parametrize("order", "CF")
-def test_read_only_arrays(imputer, order):
+def test_read_only_arrays(any_imputer, order):
     X = np.array(np.array([ITEM, WEIGHTS], dtype=float).T, order=order)
-    expected = imputer(weight_column=1).fit_transform(X.tolist())
+    expected = any_imputer(weight_column=1).fit_transform(X.tolist())
     X.flags.writeable = False
-    assert imputer(weight_column=1).fit_transform(X).tolist() == expected
+    assert any_imputer(weight_column=1).fit_transform(X).tolist() == expected
     assert proportions(weight_column=1).fit(X).joint_.tolist() == [0.25, 0.75]
 
 
-def test_zero_weights_never_donate_but_are_imputed(imputer, make):
+def test_zero_weights_never_donate_but_are_imputed(any_imputer, make):
     n = 2000
     X = make({"item": ["a", "b", "c"] + [None] * n, "weight": [1, 3] + [0] * (n + 1)})
-    filled = column(imputer(weight_column=make.at("weight")).fit_transform(X), 0)[3:]
+    filled = column(any_imputer(weight_column=make.at("weight")).fit_transform(X), 0)[3:]
     assert set(filled) == {"a", "b"}
     assert filled.count("b") / n == pytest.approx(0.75, abs=4 * np.sqrt(0.75 * 0.25 / n))
 
@@ -83,14 +83,14 @@ def test_zero_weights_never_donate_but_are_imputed(imputer, make):
         (np.array(["2020", "2021"], dtype="M8[ns]"), "not a number"),
     ],
 )
-def test_wrong_weights(estimator, make, weights, cause):
+def test_wrong_weights(any_estimator, make, weights, cause):
     X = make({"item": [1, 2], "weight": weights})
     if isinstance(X, np.ndarray | list) and isinstance(weights, np.ndarray):
         X = np.column_stack([weights, weights])
     with pytest.raises(InputError, match=f"weight column {make.at('weight')!r} .*{cause}"):
-        estimator(weight_column=make.at("weight")).fit(X)
+        any_estimator(make.at("item"), weight_column=make.at("weight")).fit(X)
     with pytest.raises(InputError, match=f"sample_weight .*{cause}"):
-        estimator(make.at("item")).fit(X, sample_weight=weights)
+        any_estimator(make.at("item")).fit(X, sample_weight=weights)
 
 
 @pytest.mark.parametrize(
@@ -105,15 +105,15 @@ def test_wrong_weights(estimator, make, weights, cause):
         ("weight", "use weight_column='weight'"),
     ],
 )
-def test_wrong_sample_weight(estimator, weights, cause):
+def test_wrong_sample_weight(any_estimator, weights, cause):
     with pytest.raises(InputError, match=cause):
-        estimator().fit([[1], [2]], sample_weight=weights)
+        any_estimator().fit([[1], [2]], sample_weight=weights)
 
 
-def test_weights_given_twice(estimator, make_frame):
+def test_weights_given_twice(any_estimator, make_frame):
     X = make_frame({"item": ITEM, "weight": WEIGHTS})
     with pytest.raises(InputError, match="Both weight_column='weight' and sample_weight"):
-        estimator(weight_column="weight").fit(X, sample_weight=WEIGHTS)
+        any_estimator(weight_column="weight").fit(X, sample_weight=WEIGHTS)
 
 
 def test_balancing_without_the_fitted_weights_warns(make):

@@ -13,6 +13,7 @@ from sklearn.base import clone
 
 from sklearn_jointimpute import (
     BalancedHotDeckImputer,
+    ChainedImputer,
     JointHotDeckImputer,
     RandomHotDeckImputer,
     SurveyBootstrap,
@@ -79,6 +80,22 @@ def test_ids_indicators_and_empty_partitions_equal_one_process(data, scheduler):
         lazy = clone(imputer).fit_transform(dd.from_pandas(data, npartitions=12).query(kept))
         pd.testing.assert_frame_equal(lazy.compute(), expected)
     assert lazy.dtypes.equals(expected.dtypes)
+
+
+@pytest.mark.parametrize("balance", [False, True])
+def test_a_chained_imputer_fitted_on_a_sample_fills_each_partition(data, balance):
+    data = data.assign(pay=(data["id"] * 37 % 101 / 4).mask(data["id"] % 5 == 0))
+    items, options = [*ITEMS, "pay"], {"weight_column": "weight", "id_column": "id"}
+    imputer = ChainedImputer(
+        items, covariates="group", balance=balance, add_indicator=True, **options
+    )
+    expected = imputer.fit(data[::2]).transform(data[300:])
+    lazy = imputer.transform(dd.from_pandas(data, npartitions=4).query("id >= 300"))
+    found = lazy.compute()
+    assert lazy.dtypes.equals(expected.dtypes)
+    assert found.notna().all(axis=None)
+    pd.testing.assert_frame_equal(found.drop(columns=items), expected.drop(columns=items))
+    assert found.equals(expected) == (not balance)
 
 
 def test_unknown_categoricals_gain_the_labels_of_other_partitions(data):

@@ -37,6 +37,20 @@ def survey():
     return pd.DataFrame(data)
 
 
+def survey_for(estimator):
+    """Give the chained imputer a shared numeric item and a follow-up question too."""
+    data = survey()
+    if not isinstance(estimator, package.ChainedImputer):
+        return data
+    home = data["id"] // 2
+    fuel = (data["id"] % 3).mask(data["travel"] == "foot", data["id"] % 2)
+    return data.assign(
+        home=home,
+        rent=(300 + home * 37 % 101 * 2.5).where(data["id"] % 8 > 2),
+        fuel=fuel.where((data["cars"] == 1) & (data["id"] % 5 > 0)),
+    )
+
+
 def estimators():
     common = COMMON | {"missing_values": {"travel": "refused"}}
     design = {"strata": "stratum", "psu": "psu", "random_state": 0}
@@ -49,6 +63,18 @@ def estimators():
             ITEMS, probabilities="em", id_column="id", add_indicator=True, random_state=0, **common
         ),
         "balanced": balanced,
+        "chained": package.ChainedImputer(
+            [*ITEMS, "rent", "fuel"],
+            covariates="region",
+            skips={"fuel": {"cars": 0}},
+            forbidden={"travel": "foot", "fuel": 2},
+            shared_items={"home": "rent"},
+            balance=False,
+            id_column="id",
+            weight_column="weight",
+            missing_values={"travel": "refused"},
+            random_state=0,
+        ),
         "proportions": shares,
         "builder": package.ImputationClassBuilder(
             ITEMS, auxiliary=["region", "stratum"], n_classes=2, scores="both", random_state=0
@@ -63,9 +89,13 @@ def estimators():
     }
 
 
+def fitted(estimator):
+    return estimator.fit(survey_for(estimator))
+
+
 def outputs(estimator):
     """Call what a saved estimator offers, apart from draws that follow numpy's generator."""
-    data, tables = survey(), {}
+    data, tables = survey_for(estimator), {}
     if hasattr(estimator, "summary"):
         tables["summary"] = estimator.summary()
     if hasattr(estimator, "replicate_weights") and callable(estimator.replicate_weights):
@@ -75,7 +105,10 @@ def outputs(estimator):
         tables["fractional"] = estimator.transform_fractional(data.head(8))[[*ITEMS, "fraction"]]
         tables["score"] = pd.DataFrame({"score": [estimator.score(data)]})
     if getattr(estimator, "id_column", None):
-        tables["completed"] = estimator.transform(data.head(30))[ITEMS]
+        tables["completed"] = estimator.transform(data.head(30))[estimator.items_]
+    if hasattr(estimator, "trace_"):
+        # Its logits are in single precision, whose last digits differ between machines.
+        tables["score"] = pd.DataFrame({"score": [round(estimator.score(data), 3)]})
     if hasattr(estimator, "output_column"):
         tables["classes"] = estimator.transform(data.iloc[::15])[[estimator.output_column]]
     return {name: json.loads(table.to_json(orient="values")) for name, table in tables.items()}
@@ -85,5 +118,5 @@ if __name__ == "__main__":
     folder = FOLDER / f"format_{FORMAT_VERSION}"
     folder.mkdir()
     for name, estimator in estimators().items():
-        (folder / f"{name}.pickle").write_bytes(pickle.dumps(estimator.fit(survey()), protocol=4))
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(fitted(estimator), protocol=4))
         (folder / f"{name}.json").write_text(json.dumps(outputs(estimator)) + "\n")

@@ -11,7 +11,7 @@ from sklearn.base import clone
 import sklearn_jointimpute as package
 from sklearn_jointimpute._persistence import FORMAT_VERSION
 from sklearn_jointimpute.exceptions import FormatVersionError
-from tests.saved.cases import FOLDER, estimators, outputs, survey
+from tests.saved.cases import FOLDER, estimators, fitted, outputs, survey
 
 NAMES = list(estimators())
 FIXTURES = sorted(FOLDER.glob("format_*/*.pickle"))
@@ -39,7 +39,7 @@ def test_every_format_has_fixtures():
 def test_fixtures_load_whole(path):
     loaded = pickle.loads(path.read_bytes())
     assert_same(outputs(loaded), json.loads(path.with_suffix(".json").read_text()))
-    assert vars(loaded).keys() == vars(clone(loaded).fit(survey())).keys()
+    assert vars(loaded).keys() == vars(fitted(clone(loaded))).keys()
 
 
 def test_a_loaded_imputer_goes_on_learning():
@@ -51,9 +51,9 @@ def test_a_loaded_imputer_goes_on_learning():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_joblib_keeps_everything_also_when_memory_mapped(name, tmp_path):
-    fitted = estimators()[name].fit(survey())
-    joblib.dump(fitted, tmp_path / "saved")
-    assert_same(outputs(joblib.load(tmp_path / "saved", mmap_mode="r")), outputs(fitted))
+    estimator = fitted(estimators()[name])
+    joblib.dump(estimator, tmp_path / "saved")
+    assert_same(outputs(joblib.load(tmp_path / "saved", mmap_mode="r")), outputs(estimator))
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -65,7 +65,7 @@ def test_a_pickle_names_only_numpy_and_public_classes(name):
             modules.add(module.partition(".")[0] if module.startswith("numpy") else module)
             return super().find_class(module, name)
 
-    Recorder(io.BytesIO(pickle.dumps(estimators()[name].fit(survey())))).load()
+    Recorder(io.BytesIO(pickle.dumps(fitted(estimators()[name])))).load()
     assert modules == {"numpy", "sklearn_jointimpute"}
 
 
@@ -73,6 +73,6 @@ def test_a_pickle_names_only_numpy_and_public_classes(name):
 def test_a_newer_format_is_refused(name, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("sklearn_jointimpute._persistence.FORMAT_VERSION", FORMAT_VERSION + 1)
-        saved = pickle.dumps(estimators()[name].fit(survey()))
+        saved = pickle.dumps(fitted(estimators()[name]))
     with pytest.raises(FormatVersionError, match=f"format {FORMAT_VERSION + 1}.*Upgrade"):
         pickle.loads(saved)
