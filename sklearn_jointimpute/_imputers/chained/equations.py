@@ -90,7 +90,10 @@ class Equations:
     def chances(self, logits: Array, dense: Array) -> Array:
         """Give the chances (n_lines, n_run) of a run of rows."""
         chances = logits @ dense.T
-        np.exp(np.clip(chances, -45, 40, out=chances), out=chances)
+        if chances.max() > 20:  # only then is it worth a pass to keep exp in range
+            for span in map(self.span, range(self.count)):
+                chances[span] -= chances[span].max(axis=0)
+        np.exp(np.maximum(chances, -55, out=chances), out=chances)
         chances *= (1 / (self._sums @ chances)).repeat(self.sizes, axis=0)
         return np.asarray(chances)
 

@@ -17,7 +17,7 @@ def sparse_indicators(
     state: Array, width: int, values: Array | None = None, *, transposed: bool = False
 ) -> Any:
     """Give the matrix (n_rows, width), with ``values`` (n_rows, n_columns) in place of ones."""
-    make = _recent_shell if len(state) <= 8 * ROWS_AT_ONCE else _shell
+    make: Any = _recent_shell if len(state) <= 8 * ROWS_AT_ONCE else _shell
     matrix = copy(make(*state.shape, width, transposed))
     matrix.indices = state.astype(matrix.indptr.dtype, order="C").ravel()
     matrix.data = np.empty(state.size, np.float32)

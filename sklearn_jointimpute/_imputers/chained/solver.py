@@ -54,11 +54,11 @@ class Solver:
         determined = curvature * self.own * scale
         root, alone = np.sqrt(scale * determined), scale * (1 - determined)
         count = equations.by_equation(determined.sum(axis=1)) + 1
-        length = np.ones(equations.count)
+        length, measured = np.ones(equations.count), np.full(equations.count, np.inf)
         for turn in range(n_steps + _SPARE_STEPS):
             slope = gradient + penalty * self.coefficients
             step = self._direction(slope, penalty, root, alone)
-            self.gain = -self._dot(step, slope) / 2 / count
+            self.gain = np.minimum(-self._dot(step, slope) / 2 / count, measured)
             if (self.gain < (enough if turn < n_steps else _TOLERABLE)).all():
                 break
             size = np.sqrt(self._dot(step, step))
@@ -66,9 +66,11 @@ class Solver:
             there = evaluate(self.logits(self.coefficients + step), False)
             self.history.append((step, there.gradient - gradient))
             change = there.loss - loss + self._dot(penalty * step, self.coefficients + step / 2)
-            # A step that raises the loss is not taken, and the next is half as long.
+            # A step that raises the loss is not taken, and the next is a third as long.
             taken = change <= 1e-6 * loss
-            length = np.where(taken, 1, length / 2)
+            length = np.where(taken, np.minimum(1, 1.5 * length), length / 3)
+            # Where answers are all but determined, the promised gain can be far too high.
+            measured = 4 * np.abs(change) / count
             self.coefficients = self.coefficients + step * self._each(taken)
             loss = np.where(taken, there.loss, loss)
             gradient = np.where(self._each(taken) > 0, there.gradient, gradient)
