@@ -216,6 +216,12 @@ class Totals(NamedTuple):
 
     weight: sparse.csc_array
     n_donors: sparse.csc_array
+    sums: Any = None  # what a design works out once, for all its blocks
+
+
+def learnable(weights: Array) -> Array:
+    """Give rows of negative weight next to none: they teach nothing, but are still completed."""
+    return np.where(weights < 0, -1e-30 * weights, weights)
 
 
 class Design(ABC):
@@ -230,6 +236,7 @@ class Design(ABC):
     scales: Array  # (n_replicates,) the variance is the sum of these times the squared deviations
     centre_on_mean = False
     exchangeable = True  # no replicate is the only one to measure some PSU
+    inflation = 1.0  # of the scales, beyond what the spread of the replicates shows
     start = 0
     stop: int
     _made: Array | None = None
@@ -260,20 +267,32 @@ class Design(ABC):
     def totals(self, line: Array, weights: Array) -> Totals:
         """Add up rows by their line (n_rows,) and their unit."""
         multipliers, shape = self.multipliers(weights), (line.max() + 1, self.n_units)
-        return Totals(
+        return self.prepared(
             *(
                 sparse.csc_array((values, (line, self.unit)), shape=shape)
                 for values in (multipliers, (multipliers > 0) * 1.0)
             )
         )
 
+    def prepared(self, weight: sparse.csc_array, n_donors: sparse.csc_array) -> Totals:
+        """Make totals ready for ``weigh`` and ``reweight``."""
+        return Totals(weight, n_donors)
+
     def weigh(self, totals: Totals) -> Array:
-        """Give the weight of the lines (n_lines, n_sets)."""
+        """Give the weight of the lines (n_lines, n_sets), which a publisher may make negative."""
         return np.asarray(totals.weight @ self.factors())
 
     def reweight(self, totals: Totals) -> tuple[Array, Array]:
-        """Give the weight of the lines and their number of donors, both (n_lines, n_sets)."""
+        """Give the weight that imputers learn from, and the donors, both (n_lines, n_sets)."""
         return self.weigh(totals), totals.n_donors @ (self.factors() > 0).astype(np.float64)
+
+    def is_signed(self) -> bool:
+        """Tell whether a factor is negative, so that ``weigh`` and ``reweight`` differ."""
+        return False
+
+    def clusters(self) -> Array:
+        """Number the groups of rows (n_rows,) that the replicates move together."""
+        return self.unit
 
     def is_census(self) -> bool:
         """Tell whether every stratum is known to be sampled in full."""

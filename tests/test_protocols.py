@@ -187,7 +187,7 @@ def test_each_step_reads_each_column_once(data, monkeypatch):
         monkeypatch.setattr(PandasTable, method, counted)
     imputer = JointHotDeckImputer("item_0", imputation_classes="group", weight_column="weight")
     SurveyBootstrap(imputer, strata="stratum", psu="psu", n_replicates=20).fit(data)
-    assert reads == {"__init__": 2, "item_0": 2, "weight": 2, "group": 1, "stratum": 1, "psu": 1}
+    assert reads == {"__init__": 2, "item_0": 2, "weight": 3, "group": 1, "stratum": 1, "psu": 1}
 
 
 def fill(**options):

@@ -114,7 +114,7 @@ def estimate(
 
     def table(items: list[int]) -> tuple[Array, Array]:
         shape = (layout.n_domains, *(layout.shape[item] for item in items))
-        answered = (answers[:, items] >= 0).all(axis=1)
+        answered = np.asarray((answers[:, items] >= 0).all(axis=1))
         rows = np.flatnonzero(answered)
         own, orphans = weight, np.zeros(len(weight), dtype=bool)
         if layout.adjusted:
@@ -145,7 +145,7 @@ def _adjusted(domain: Array, classes: Array, answered: Array, weight: Array) -> 
     for pool, count in wider_classes(classes, domain):
         respondents = sum_rows(pool, count, responding)
         factor += ratio(sum_rows(pool, count, unplaced), respondents)[pool]
-        unplaced = unplaced * (respondents == 0)[pool]
+        unplaced = unplaced * (respondents <= 0)[pool]
         orphans = unplaced[:, 0] > 0 if orphans is None else orphans
         if not unplaced.any():
             break

@@ -43,12 +43,14 @@ class JointEstimand(Estimand):
     def figures(self) -> Figures:
         blocks, n_domains = blocks_of(self.layout.shape), self.layout.n_domains
         sizes = [block.size for block in blocks]
-        kind = [Kind.ODDS_RATIO if b.kind == "odds_ratio" else Kind.SHARE for b in blocks]
+        totals = self._gives_totals()
+        cell = Kind.OTHER if totals else Kind.SHARE
+        kind = [Kind.ODDS_RATIO if block.kind == "odds_ratio" else cell for block in blocks]
         base = [1 + block.items[0] if block.kind == "margin" else 0 for block in blocks]
         by_domain = self.estimator.domains_ is not None
         return Figures(
             self.estimator._flat(),
-            _names(*self.estimator._lines()),
+            _names(*self.estimator._lines(), cell="Total" if totals else "P"),
             np.tile(np.repeat(kind, sizes), n_domains),
             np.tile(np.repeat(base, sizes), n_domains),
             np.arange(n_domains).repeat(sum(sizes)) if by_domain else None,
@@ -108,13 +110,19 @@ class JointEstimand(Estimand):
         )
         return [imputer, last]
 
+    def _gives_totals(self) -> bool:
+        """Tell whether ``population_size`` is a unit to count in, such as 1 or 1,000."""
+        size, whole = self.layout.population_size, np.nansum(self.estimator.joint_)
+        # Shares of a true population add up to about 1, as do weights that were scaled to it.
+        return size is not None and bool(whole > (1.25 if size == 1 else 2))
+
     def _tables(self, completed: Completed) -> Proportions:
         lines = completed.select(range(len(self.codebook)))
         tables: Proportions = self.estimator._estimate(*lines)[0]
         return tables
 
 
-def _names(codebook: Codebook, codes: Array, kinds: Array) -> Array:
+def _names(codebook: Codebook, codes: Array, kinds: Array, *, cell: str) -> Array:
     names = []
     for row, kind in zip(codes.tolist(), kinds, strict=True):
         parts: dict[bool, list[str]] = {True: [], False: []}
@@ -123,5 +131,5 @@ def _names(codebook: Codebook, codes: Array, kinds: Array) -> Array:
                 label = variable.labels[code] if code >= 0 else "?"
                 parts[variable.is_item].append(f"{variable.name}={label}")
         inside = " | ".join(", ".join(part) for part in parts.values() if part)
-        names.append(f"{'OR' if kind == 'odds_ratio' else 'P'}({inside})")
+        names.append(f"{'OR' if kind == 'odds_ratio' else cell}({inside})")
     return objects(names)

@@ -54,6 +54,28 @@ def check_row_by_row(step: Any, data: Any) -> None:
         )
 
 
+def fitted_output(step: Any, data: Any, y: Array | None) -> Any:
+    """Fit a step and give its output, with a warning if ``transform`` would give another."""
+    comparable = hasattr(step, "transform") and _is_table(data)
+    # A copy, since the step may work in place.
+    again = _take(data, np.arange(_count(data))) if comparable else None
+    output = step.fit_transform(data, y)
+    if again is not None and _is_table(output) and not _agree(step.transform(again), output):
+        warn(
+            f"{type(step).__name__} gives the same rows other values in fit_transform than in "
+            "transform, as TargetEncoder does. It is not fitted again in the replicates, so the "
+            "standard errors may be wrong. Use a fixed coding, such as OneHotEncoder.",
+            VarianceWarning,
+        )
+    return output
+
+
+def _is_table(data: Any) -> bool:
+    if isinstance(data, list):
+        return isinstance(data[0], list | tuple)
+    return len(getattr(data, "shape", ())) == 2
+
+
 def _counts_up(index: Any) -> bool:
     return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
 

@@ -1,6 +1,7 @@
 """What the three variance classes share: fitting, and the published results."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_jointimpute._base import SurveyEstimator
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.results import make_table
+from sklearn_jointimpute._data.rows import by_position
 from sklearn_jointimpute._data.table import Table
+from sklearn_jointimpute._data.weights import raw_weights
 from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._options import (
     check_choice,
+    check_flag,
     check_integer,
     check_jobs,
     check_number,
@@ -22,21 +26,22 @@ from sklearn_jointimpute._options import (
 from sklearn_jointimpute._protocols import Design, Figures, Kind
 from sklearn_jointimpute._typing import Array, Seed
 from sklearn_jointimpute._variance import inference, members
-from sklearn_jointimpute._variance.chain import Chain, fit_chain
+from sklearn_jointimpute._variance.chain import Chain, Outcome, fit_chain
 from sklearn_jointimpute._variance.covariance import Covariance
 from sklearn_jointimpute._variance.engine import Engine
 from sklearn_jointimpute._variance.inference import Entries
+from sklearn_jointimpute._variance.scope import Scope, find_scope, stay_in_file
 from sklearn_jointimpute._variance.statistic import Statistic
 from sklearn_jointimpute._variance.support import support_of
-from sklearn_jointimpute.exceptions import InputError
+from sklearn_jointimpute.exceptions import InputError, JointImputeError
 
 MAX_STATISTICS = 1_000_000
 MAX_RESULTS = 100_000_000
 MAX_COVARIANCE = 10_000
 
-# From the weights and whether anything is imputed: the replicates, and, where the nonresponse
-# variance must escape the finite population correction, the same ones without it.
-Designs = Callable[[Array, bool], tuple[Design, Design | None]]
+# From some rows of the file, their weights and whether anything is imputed: the replicates, and,
+# where the nonresponse variance must escape the finite population correction, the same without it.
+Designs = Callable[[Array | slice, Array, bool], tuple[Design, Design | None]]
 
 
 class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
@@ -50,8 +55,9 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
     n_jobs: int | None
     random_state: Seed
     verbose: int
+    rescale_weights: bool
 
-    def _read_design(self, table: Table, seed: int) -> tuple[list[Any], Designs]:
+    def _read_design(self, table: Table, scope: Scope, seed: int) -> tuple[list[Any], Designs]:
         """Check the design. Returns the columns that it uses, and its replicates."""
         raise NotImplementedError
 
@@ -65,7 +71,9 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
         ----------
         X : data frame, array or list of rows
             The whole sample, with its gaps. For a subpopulation, keep all the rows and use
-            ``ProportionEstimator(by=...)``: dropping rows can drop PSUs.
+            ``ProportionEstimator(by=...)``: dropping rows can drop PSUs. A row whose weight is 0
+            or blank is outside the survey's scope: it counts for nothing, and needs no answers
+            and no place in the design.
         y : array-like or column, optional
             The outcome, for a pipeline that ends in a model. A column is read from the last
             step that returns it, so it may be one of the items.
@@ -79,11 +87,14 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
         """
         self._check_options()
         table, seed = as_table(X), draw_seed(self.random_state)
-        columns, make_designs = self._read_design(table, seed)
-        rng = np.random.default_rng([seed, 1])
-        chain = fit_chain(self.estimator, table, y, sample_weight, self.statistic, columns, rng)
+        y = by_position(table, y, "y")
+        sample_weight = by_position(table, sample_weight, "sample_weight")
+        scope = self._find_scope(table, sample_weight)
+        columns, make_designs = self._read_design(table, scope, seed)
+        scope.notify()
+        rows, chain, rng = self._fit_in_scope(table, y, sample_weight, scope, columns, seed)
         imputes, estimand = bool(chain.steps), chain.estimand
-        design, uncorrected = make_designs(chain.weights, imputes or estimand.adjusts)
+        design, uncorrected = make_designs(rows, chain.weights, imputes or estimand.adjusts)
         figures, entries = _describe(chain, design)
         engine = Engine(chain, entries, rng, self.n_draws, self.n_jobs, self.verbose)
         replicates, centre, spread, total, naive = engine.measure(design, uncorrected)
@@ -94,7 +105,7 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
         if imputes:
             naive_errors = inference.standard_errors(entries, naive, design, quiet=True)
         with np.errstate(divide="ignore", invalid="ignore"):
-            stretch = np.sqrt(total.variances / spread.covariance.variances)
+            stretch = np.sqrt(design.inflation * total.variances / spread.covariance.variances)
         limits = inference.confidence_intervals(
             entries, errors, self.interval, self.confidence_level, replicates, centre, stretch
         )
@@ -156,7 +167,36 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
         labels = self._labelling.__estimand__().label_columns(figures) if self._labelling else {}
         return make_table(self._library, labels | figures)
 
+    def _find_scope(self, table: Table, sample_weight: Any) -> Scope:
+        members.check_estimator(self.estimator)
+        listed = members.list_members(self.estimator, self.statistic)
+        return find_scope(listed, table, sample_weight)
+
+    def _fit_in_scope(
+        self, table: Table, y: Any, sample_weight: Any, scope: Scope, columns: list[Any], seed: int
+    ) -> tuple[Array | slice, Chain, np.random.Generator]:
+        """Fit the steps. Also returns the rows that they saw, and the generator to go on with."""
+
+        def fit(table: Table, y: Any, weights: Any) -> tuple[Chain, np.random.Generator]:
+            rng = np.random.default_rng([seed, 1])
+            options = self.statistic, columns, rng, self.rescale_weights
+            return fit_chain(self.estimator, table, y, weights, *options), rng
+
+        if scope.inside.all():
+            return slice(None), *fit(table, y, sample_weight)
+        listed = members.list_members(self.estimator, self.statistic)
+        if stay_in_file(scope, listed, table, columns):
+            with suppress(JointImputeError):  # they may lack what some step needs
+                return slice(None), *fit(table, y, sample_weight)
+        rows, outcome = np.flatnonzero(scope.inside), Outcome.of(y, table)
+        if outcome.column is None and outcome.values is not None:
+            y = outcome.values[rows]
+        if sample_weight is not None:
+            sample_weight = raw_weights(table, None, sample_weight)[0][rows]
+        return rows, *fit(table.take(rows), y, sample_weight)
+
     def _check_options(self) -> None:
+        check_flag("rescale_weights", self.rescale_weights)
         check_choice("interval", self.interval, ["percentile", "normal", "logit", "korn_graubard"])
         if self.interval == "percentile" and not self._is_bootstrap():
             raise InputError(

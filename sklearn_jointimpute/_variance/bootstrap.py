@@ -23,16 +23,22 @@ class Bootstrap(StratifiedDesign):
 
     def __init__(self, strata: Strata, n_replicates: int, n_draws: Array, seed: int) -> None:
         super().__init__(strata)
-        self.stop, self.n_draws, self.seed = n_replicates, n_draws, seed
-        self.scales = np.full(n_replicates, 1 / (n_replicates - 1))
+        self.stop, self.seed = n_replicates, seed
+        self.inflation = 1 + strata.lonely("average").sum() / (strata.sizes > 1).sum()
+        self.scales = np.full(n_replicates, self.inflation / (n_replicates - 1))
+        # An adjusted PSU is drawn against an empty one, as if its total were centred on 0.
+        self.sizes = strata.sizes + strata.lonely("adjust")
+        self.n_draws = n_draws + strata.lonely("adjust")
         # The paper's C; above 1, a PSU that is not drawn would get a negative weight.
-        self.rescaling = ratio(n_draws * (1 - strata.fraction), strata.sizes - 1)
+        self.rescaling = ratio(self.n_draws * (1 - strata.fraction), self.sizes - 1)
 
     def dense_rows(self) -> int:
         return max(self.n_units, int(self.n_draws.sum()))
 
     def _factors(self) -> Array:
-        sizes, of_unit = self.strata.sizes, self.strata.stratum
+        sizes, of_unit = self.sizes, self.strata.stratum
+        n_slots, empty = sizes.sum(), sizes - self.strata.sizes
+        slot = np.arange(self.n_units) + (empty.cumsum() - empty)[of_unit]
         spread = np.sqrt(np.minimum(self.rescaling, 1))
         gain, floor = (spread * ratio(sizes, self.n_draws))[of_unit], 1 - spread[of_unit]
         size, first = (a.repeat(self.n_draws) for a in (sizes * 1.0, sizes.cumsum() - sizes))
@@ -43,8 +49,10 @@ class Bootstrap(StratifiedDesign):
             count = columns.stop - columns.start
             drawn = (rng.random((count, len(size))) * size).astype(np.intp)
             drawn += first
-            drawn += np.arange(count)[:, None] * self.n_units
-            times = np.bincount(drawn.ravel(), minlength=count * self.n_units).reshape(count, -1)
+            drawn += np.arange(count)[:, None] * n_slots
+            times = np.bincount(drawn.ravel(), minlength=count * n_slots).reshape(count, -1)[
+                :, slot
+            ]
             factors[:, columns] = (times * gain + floor).T
         return factors
 
@@ -72,9 +80,11 @@ class SurveyBootstrap(DesignVariance):
     fpc : {"sampling", "total"}, default="sampling"
         Correct the sampling variance only, or the nonresponse variance too, which understates
         the total when a large share of the population is sampled.
-    lonely_psu : {"raise", "certainty", "collapse"}, default="raise"
-        For a stratum with one PSU: raise an error, give it no sampling variance, or merge it.
-        Lonely strata merge in pairs, in sorted order; a single one joins its neighbour.
+    lonely_psu : {"raise", "certainty", "remove", "collapse", "adjust", "average"}, default="raise"
+        For a stratum with one PSU: raise an error; give it no sampling variance (two names);
+        merge it; compare it with the whole sample, which is conservative; or give it the average
+        variance of the others. Lonely strata merge in pairs, in sorted order; a single one joins
+        its neighbour.
     n_replicates : int, default=1000
         The number of replicates.
     resample_size : int, optional
@@ -97,12 +107,16 @@ class SurveyBootstrap(DesignVariance):
         Seeds everything random, including steps that have no seed of their own.
     verbose : int, default=0
         Show a progress bar, which needs tqdm.
+    rescale_weights : bool, default=True
+        A last step from another library gets the weights divided by their full-sample mean,
+        since penalties read them as counts. With False it gets them as given, as a total needs.
 
     Attributes
     ----------
     estimator_ : estimator
         A clone of ``estimator``, fitted on the full sample. An imputer's ``transform(X)`` gives
-        the completed file behind the estimates.
+        the completed file behind the estimates; if rows outside the scope lack their design or
+        all their answers, or the pipeline has steps of other libraries, pass it the other rows.
     proportions_ : ProportionEstimator or None
         The proportions of that file, unless the pipeline ends in a model.
     estimate_, standard_error_ : ndarray of shape (n_statistics,)
@@ -154,6 +168,7 @@ class SurveyBootstrap(DesignVariance):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        rescale_weights: bool = True,
     ) -> None:
         self.estimator = estimator
         self.strata = strata
@@ -170,6 +185,7 @@ class SurveyBootstrap(DesignVariance):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.rescale_weights = rescale_weights
 
     def _is_bootstrap(self) -> bool:
         return True

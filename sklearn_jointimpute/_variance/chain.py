@@ -9,15 +9,16 @@ from sklearn.base import clone
 from sklearn_jointimpute._data.codebook import Codebook, encode
 from sklearn_jointimpute._data.columns import find_column, find_columns
 from sklearn_jointimpute._data.containers import as_table, reading_once
+from sklearn_jointimpute._data.labels import narrowed
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._estimators.defaults import default_estimator
-from sklearn_jointimpute._estimators.models import ModelEstimand
+from sklearn_jointimpute._estimators.models import ModelEstimand, warn_if_penalised
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._protocols import Estimand, ImputationModel, Sample
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance import members
-from sklearn_jointimpute._variance.alignment import check_row_by_row, check_rows_kept
+from sklearn_jointimpute._variance.alignment import check_row_by_row, check_rows_kept, fitted_output
 from sklearn_jointimpute._variance.foreign_imputers import check_filling, gaps_of
 from sklearn_jointimpute._variance.statistic import Statistic, StatisticEstimand
 from sklearn_jointimpute.exceptions import InputError, WeightWarning
@@ -45,10 +46,11 @@ class Outcome(NamedTuple):
         values = None if y is None else np.asarray(y)
         if values is not None and values.shape[:1] != (table.n_rows,):
             raise InputError(f"y has shape {values.shape}, but X has {table.n_rows} rows.")
-        return cls(None, values)
+        return cls(None, None if values is None else narrowed(values))
 
     def read(self, table: Table) -> "Outcome":
-        return self._replace(values=table.values(find_columns(table, self.column, "y")[0]))
+        values = table.values(find_columns(table, self.column, "y")[0])
+        return self._replace(values=narrowed(values))
 
     def after(self, step: Any, output: Any) -> "Outcome":
         """Read the column from a step's output, unless the step dropped it."""
@@ -83,6 +85,7 @@ def fit_chain(
     statistic: Statistic | None,
     design_columns: list[Any],
     rng: np.random.Generator,
+    rescale_weights: bool = True,
 ) -> Chain:
     """Fit a clone of the estimator, a step at a time."""
     members.check_estimator(estimator)
@@ -100,7 +103,9 @@ def fit_chain(
         assert sample is not None
         assert model is not None
         last = default_estimator(model, sample.table, run.table)
-    step, estimand = run.finish(last)
+    step, estimand = run.finish(last, rescale_weights)
+    if not members.has_estimand(last):
+        warn_if_penalised(last, statistic)
     if statistic is not None:
         estimand = StatisticEstimand(estimand, statistic)
     run.check_weights_agree()
@@ -149,7 +154,7 @@ class _Run:
             step = Step(member, self.data, sample, model)
         else:
             gaps = gaps_of(self.data)
-            output = member.fit_transform(self.data, self.outcome.values)
+            output = fitted_output(member, self.data, self.outcome.values)
             check_rows_kept(self.given, output, self.reserved, type(member).__name__)
             check_filling(member, gaps, output)
             step = Step(member, self.data)
@@ -157,11 +162,11 @@ class _Run:
             self.steps.append(step)
         self.data, self._table, self.outcome = output, None, self.outcome.after(member, output)
 
-    def finish(self, last: Any) -> tuple[Step, Estimand]:
+    def finish(self, last: Any, rescale_weights: bool) -> tuple[Step, Estimand]:
         """Fit the last step."""
         if not members.has_estimand(last):
             weights = self.weights
-            model = ModelEstimand(last, weights)
+            model = ModelEstimand(last, weights, rescale_weights)
             model.fit(last, self.data, self.outcome.values, weights)
             return Step(last, self.data), model
         with reading_once(self.table):

@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn_jointimpute._arrays import group_rows
 from sklearn_jointimpute._data.codebook import Codebook, encode
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._protocols import Chances, Design, Nonresponse, Sample, Term, Totals
+from sklearn_jointimpute._protocols import Chances, Design, Nonresponse, Sample, Term
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain
 from sklearn_jointimpute._variance.combining import Expected, Reading, sources_of
@@ -74,10 +74,10 @@ class CodedPath:
         path = copy(self)
         path.row, path.size = row[source], self.size + len(source)
         path.readings = [Reading(blanked, {}), self.readings[1]._replace(codes=codes[path.row])]
-        path.totals = Totals(
+        path.totals = design.prepared(
             (repeat @ totals.weight).tocsc(), ((repeat > 0) @ totals.n_donors).tocsc()
         )
-        path.weight, path.n_donors = (part.sum(axis=1)[:, None] for part in path.totals)
+        path.weight, path.n_donors = (part.sum(axis=1)[:, None] for part in path.totals[:2])
         path.whole = path._expect(path.weight, path.n_donors)
         return path
 
@@ -95,6 +95,8 @@ class CodedPath:
         if naive_only:
             return Replicates(naive, naive, True)
         expected = self._expect(*block.reweight(self.totals))
+        if block.is_signed():  # the imputers have learned; the estimand takes weights as they are
+            expected.weight = block.weigh(self.totals)
         return Replicates(self._evaluate(expected), naive, expected.converged)
 
     def draws(self, chain: Chain, rng: np.random.Generator) -> Iterator[Array]:

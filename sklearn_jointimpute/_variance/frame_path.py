@@ -10,14 +10,14 @@ from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.results import make_table
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import quietly
-from sklearn_jointimpute._protocols import Completions, Design, Lines, Term, Weighted
+from sklearn_jointimpute._protocols import Completions, Design, Lines, Term, Weighted, learnable
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain, Outcome, Step
 from sklearn_jointimpute._variance.paths import Replicates
 from sklearn_jointimpute.exceptions import InputError
 
 
-class _Rows(NamedTuple):
+class Rows(NamedTuple):
     """A completed container under one set of weights."""
 
     data: Any
@@ -53,7 +53,7 @@ class FramePath:
         codes = np.empty((0, 0)) if last.sample is None else last.sample.codes
         for factors in block.factors().T:
             factor = factors[block.unit]
-            rows = _Rows(last.data, chain.outcome.values, block.multipliers(chain.weights), codes)
+            rows = Rows(last.data, chain.outcome.values, block.multipliers(chain.weights), codes)
             naive.append(chain.estimand.evaluate(rows._replace(weights=rows.weights * factor))[0])
             values, done = (naive[-1], True) if naive_only else self._expected(block, factor)
             expected.append(np.broadcast_to(values, naive[-1].shape))
@@ -99,7 +99,8 @@ class FramePath:
                 table = as_table(data)
                 codebook, codes = encode(table, codebook)
             weight = weigh(sample.weights)[:, None]
-            lines = Lines(source, codebook, codes, weight, fraction[:, None] * (weight > 0))
+            n_donors = fraction[:, None] * (weight > 0)
+            lines = Lines(source, codebook, codes, learnable(weight), n_donors)
             ways = model.expect(lines, np.ones(len(model.items), dtype=bool))
             if ways.failed[0]:
                 return np.array([np.nan]), converged
@@ -115,7 +116,7 @@ class FramePath:
         """Evaluate the estimand on another completion than the published one."""
         estimand = self.chain.estimand
         codes = _encoded(as_table(data), estimand.codebook) if estimand.codebook else np.empty(0)
-        return np.asarray(estimand.evaluate(_Rows(data, outcome.values, weights, codes))[0])
+        return np.asarray(estimand.evaluate(Rows(data, outcome.values, weights, codes))[0])
 
 
 def _written(imputer: Any, table: Table, lines: Lines, ways: Completions) -> Any:

@@ -31,7 +31,7 @@ class Entries(NamedTuple):
         """Append the logarithms of the odds ratios, whose intervals need their own variance."""
         if not self.is_ratio.any():
             return values
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             return np.concatenate([values, np.log(values[..., self.is_ratio])], axis=-1)
 
     def extend_covariance(self, covariance: Covariance, centre: Array) -> Covariance:
@@ -107,8 +107,8 @@ def standard_errors(
         return np.asarray(errors)
     entries.notify(
         no_freedom,
-        "the rows behind it have no stratum with two PSUs, hence no degrees of freedom, and the "
-        "standard error is NaN. Use larger domains.",
+        "the rows behind it lie in one PSU, or in PSUs that were sure to be drawn, so it has no "
+        "degrees of freedom and the standard error is NaN. Use larger domains.",
     )
     lost = spread.undefined[:count] * ~no_freedom
     for which, outcome in (

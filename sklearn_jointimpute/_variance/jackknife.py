@@ -19,39 +19,50 @@ class Jackknife(StratifiedDesign):
 
     def __init__(self, strata: Strata) -> None:
         super().__init__(strata)
-        sizes = strata.sizes
-        self.dropped = np.flatnonzero(sizes[strata.stratum] > 1)
+        sizes, adjusted = strata.sizes, strata.lonely("adjust")
+        self.dropped = np.flatnonzero(((sizes > 1) | adjusted)[strata.stratum])
         self.stop = len(self.dropped)
-        self.scales = ((1 - strata.fraction) * (sizes - 1) / sizes)[strata.stratum[self.dropped]]
+        # As in R, an adjusted PSU is one of as many as there are strata, and all of those make
+        # up for it. The whole sample has the number after the last stratum.
+        stratum = strata.stratum[self.dropped]
+        size = np.where(adjusted, len(sizes), sizes)[stratum]
+        self.peers, self.gain = np.where(adjusted[stratum], len(sizes), stratum), size / (size - 1)
+        self.scales = (1 - strata.fraction[stratum]) * (size - 1) / size
+        self.scales *= 1 + strata.lonely("average").sum() / self.stop
+        self.n_strata = len(sizes)
 
     def _block(self) -> tuple[Array, Array, Array]:
-        dropped = self.dropped[self.start : self.stop]
-        stratum = self.strata.stratum[dropped]
-        size = self.strata.sizes[stratum]
-        return dropped, stratum, size / (size - 1)
+        span = slice(self.start, self.stop)
+        return self.dropped[span], self.peers[span], self.gain[span]
 
     def _factors(self) -> Array:
-        dropped, stratum, gain = self._block()
-        factors = np.where(self.strata.stratum[:, None] == stratum, gain, 1.0)
+        dropped, peers, gain = self._block()
+        gains = (self.strata.stratum[:, None] == peers) | (peers == self.n_strata)
+        factors = np.where(gains, gain, 1.0)
         factors[dropped, np.arange(len(dropped))] = 0
         return factors
 
     def dense_rows(self) -> int:
         return 1
 
+    def prepared(self, weight: sparse.csc_array, n_donors: sparse.csc_array) -> Totals:
+        # Once, or every block would pass over all the PSUs.
+        in_stratum = sparse.csc_array(
+            (np.ones(self.n_units), (np.arange(self.n_units), self.strata.stratum))
+        )
+        whole = weight.sum(axis=1)[:, None]
+        by_peers = sparse.hstack([weight @ in_stratum, sparse.csc_array(whole)], format="csc")
+        return Totals(weight, n_donors, (by_peers, whole, n_donors.sum(axis=1)[:, None]))
+
     def weigh(self, totals: Totals) -> Array:
         return self.reweight(totals)[0]
 
     def reweight(self, totals: Totals) -> tuple[Array, Array]:
         # By differences: with one PSU a row, the factors would be rows by rows.
-        dropped, stratum, gain = self._block()
-        n_donors = totals.n_donors.sum(axis=1)[:, None] - totals.n_donors[:, dropped].toarray()
-        in_stratum = sparse.csc_array(
-            (np.ones(self.n_units), (np.arange(self.n_units), self.strata.stratum))
-        )
-        own = (totals.weight @ in_stratum)[:, stratum].toarray()
-        outside = totals.weight.sum(axis=1)[:, None] - own
-        weight = outside + gain * (own - totals.weight[:, dropped].toarray())
+        (dropped, peers, gain), (by_peers, whole, donors) = self._block(), totals.sums
+        n_donors = donors - totals.n_donors[:, dropped].toarray()
+        own = by_peers[:, peers].toarray()
+        weight = whole - own + gain * (own - totals.weight[:, dropped].toarray())
         # A difference can leave a trace where there is nothing, or the reverse.
         return np.where(n_donors > 0, np.maximum(weight, 1e-16 * own), 0), n_donors
 
@@ -79,9 +90,11 @@ class SurveyJackknife(DesignVariance):
     fpc : {"sampling", "total"}, default="sampling"
         Correct the sampling variance only, or the nonresponse variance too, which understates
         the total when a large share of the population is sampled.
-    lonely_psu : {"raise", "certainty", "collapse"}, default="raise"
-        For a stratum with one PSU: raise an error, give it no sampling variance, or merge it.
-        Lonely strata merge in pairs, in sorted order; a single one joins its neighbour.
+    lonely_psu : {"raise", "certainty", "remove", "collapse", "adjust", "average"}, default="raise"
+        For a stratum with one PSU: raise an error; give it no sampling variance (two names);
+        merge it; compare it with the whole sample, which is conservative; or give it the average
+        variance of the others. Lonely strata merge in pairs, in sorted order; a single one joins
+        its neighbour.
     interval : {"normal", "logit", "korn_graubard"}, default="logit"
         The interval of proportions. Odds ratios use the log scale, and a custom statistic its
         own. All allow for the degrees of freedom.
@@ -99,12 +112,16 @@ class SurveyJackknife(DesignVariance):
         Seeds everything random, including steps that have no seed of their own.
     verbose : int, default=0
         Show a progress bar, which needs tqdm.
+    rescale_weights : bool, default=True
+        A last step from another library gets the weights divided by their full-sample mean,
+        since penalties read them as counts. With False it gets them as given, as a total needs.
 
     Attributes
     ----------
     estimator_ : estimator
         A clone of ``estimator``, fitted on the full sample. An imputer's ``transform(X)`` gives
-        the completed file behind the estimates.
+        the completed file behind the estimates; if rows outside the scope lack their design or
+        all their answers, or the pipeline has steps of other libraries, pass it the other rows.
     proportions_ : ProportionEstimator or None
         The proportions of that file, unless the pipeline ends in a model.
     estimate_, standard_error_ : ndarray of shape (n_statistics,)
@@ -155,6 +172,7 @@ class SurveyJackknife(DesignVariance):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        rescale_weights: bool = True,
     ) -> None:
         self.estimator = estimator
         self.strata = strata
@@ -169,6 +187,7 @@ class SurveyJackknife(DesignVariance):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.rescale_weights = rescale_weights
 
     def _replicates(self, sample: SampleDesign, strata: Strata, seed: int) -> Design:
         return Jackknife(strata)

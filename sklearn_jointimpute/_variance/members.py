@@ -8,6 +8,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_jointimpute._base import SurveyEstimator
+from sklearn_jointimpute._models import set_seed, unseeded_parts
 from sklearn_jointimpute._options import draw_seed
 from sklearn_jointimpute._variance.statistic import Statistic
 from sklearn_jointimpute.exceptions import InputError
@@ -56,11 +57,15 @@ def list_members(estimator: Any, statistic: Statistic | None) -> list[Any]:
 
 
 def seed(member: Any, rng: np.random.Generator) -> None:
-    """Give a step an integer seed, so that its clones repeat its result."""
+    """Give a step and its parts integer seeds, so that its clones repeat its result."""
     if "random_state" in member.get_params(deep=False):
         own = member.random_state
         if not isinstance(own, int):
             member.set_params(random_state=draw_seed(rng if own is None else own) % 2**32)
+    if not is_own(member):  # those seed their parts themselves
+        for part in list(unseeded_parts(member)):
+            own = getattr(member, "random_state", None)
+            set_seed(part, draw_seed(rng if own is None else own) % 2**32)
 
 
 def _flatten(estimator: Any) -> Iterator[Any]:

@@ -5,12 +5,13 @@ from typing import Any
 from sklearn_jointimpute._data.columns import find_column
 from sklearn_jointimpute._data.results import make_table
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._data.weights import read_weights
+from sklearn_jointimpute._data.weights import check_one_source, read_weights
 from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._options import check_choice
 from sklearn_jointimpute._protocols import Design
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute._variance.base import Designs, ReplicateVariance
+from sklearn_jointimpute._variance.scope import Scope
 from sklearn_jointimpute._variance.strata import SampleDesign, Strata
 from sklearn_jointimpute.exceptions import InputError
 
@@ -42,14 +43,19 @@ class DesignVariance(ReplicateVariance):
         Returns
         -------
         data frame or ndarray of shape (n_rows, n_replicates)
-            Columns ``replicate_1``, ``replicate_2`` and so on, in the row order of ``X``.
+            Columns ``replicate_1``, ``replicate_2`` and so on, in the row order of ``X``. Rows
+            outside the scope get 0.
         """
         table = self._fitted_table(X)
         if self._weighted_apart and sample_weight is None:
             raise InputError("fit got sample_weight, so replicate_weights needs it too.")
         position = find_column(table, self._weight_column, "weight_column")
-        weights = read_weights(table, position, sample_weight)
-        design = self._read_design(table, self._seed)[1](weights, False)[0]
+        check_one_source(table, position, sample_weight)
+        scope = self._find_scope(table, sample_weight)
+        weights = scope.weights
+        if weights is None or scope.column != self._weight_column:
+            weights = read_weights(table, position, sample_weight)
+        design = self._read_design(table, scope, self._seed)[1](slice(None), weights, False)[0]
         remedy = "Use SurveyBootstrap with fewer replicates."
         check_limit(table.n_rows * design.stop, MAX_REPLICATE_WEIGHTS, "replicate weights", remedy)
         matrix = design.factors()[design.unit]
@@ -63,13 +69,17 @@ class DesignVariance(ReplicateVariance):
     def _replicates(self, sample: SampleDesign, strata: Strata, seed: int) -> Design:
         raise NotImplementedError
 
-    def _read_design(self, table: Table, seed: int) -> tuple[list[Any], Designs]:
+    def _read_design(self, table: Table, scope: Scope, seed: int) -> tuple[list[Any], Designs]:
         check_choice("fpc", self.fpc, ["sampling", "total"])
-        sample = SampleDesign(table, self.strata, self.psu, self.population_size, self.lonely_psu)
-        strata = sample.strata
-        design = self._replicates(sample, strata, seed)
+        options = self.strata, self.psu, self.population_size, self.lonely_psu
+        sample = SampleDesign(table, scope.inside, *options)
+        self._replicates(sample, sample.strata, seed)  # refuse bad options before the slow part
 
-        def designs(weights: Array, has_nonresponse: bool) -> tuple[Design, Design | None]:
+        def designs(
+            rows: Array | slice, weights: Array, has_nonresponse: bool
+        ) -> tuple[Design, Design | None]:
+            strata = sample.strata._replace(psu=sample.strata.psu[rows])
+            design = self._replicates(sample, strata, seed)
             if not (has_nonresponse and self.fpc == "sampling" and strata.fraction.any()):
                 return design, None
             return design, self._replicates(

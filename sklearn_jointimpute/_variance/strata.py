@@ -16,6 +16,8 @@ from sklearn_jointimpute._protocols import Design
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import DesignError, InputError
 
+LONELY_RULES = ["raise", "certainty", "remove", "collapse", "adjust", "average"]
+
 
 class Strata(NamedTuple):
     """A stratified sample of PSUs, which are numbered stratum by stratum."""
@@ -23,10 +25,16 @@ class Strata(NamedTuple):
     psu: Array  # of each row
     stratum: Array  # of each PSU
     fraction: Array  # of each stratum's PSUs that were sampled
+    is_lonely: Array  # of each stratum: it has one PSU, which was not sure to be drawn
+    lonely_psu: str
 
     @property
     def sizes(self) -> Array:
         return np.bincount(self.stratum)
+
+    def lonely(self, rule: str) -> Array:
+        """Tell which strata fall under a rule for lonely PSUs."""
+        return np.asarray(self.is_lonely & (self.lonely_psu == rule))
 
 
 class StratifiedDesign(Design):
@@ -40,11 +48,14 @@ class StratifiedDesign(Design):
 
     def degrees_of_freedom(self, domain: Array, n_domains: int) -> Array:
         psu, domain = self.unit[domain >= 0], domain[domain >= 0]
-        psus, strata = (
-            np.bincount(domain[group_rows(domain, member)[1]], minlength=n_domains)
-            for member in (psu, self.strata.stratum[psu])
-        )
-        return psus - strata
+        pairs = group_rows(domain, psu)[1]
+        domain, stratum = domain[pairs], self.strata.stratum[psu[pairs]]
+        psus = np.bincount(domain, minlength=n_domains)
+        df = psus - np.bincount(domain[group_rows(domain, stratum)[1]], minlength=n_domains)
+        # With one PSU in each of several strata, replicates still move them against each other.
+        moves = (self.strata.sizes > 1) | self.strata.lonely("adjust")
+        moving = np.bincount(domain[moves[stratum]], minlength=n_domains)
+        return np.where(df > 0, df, np.minimum(moving, psus - 1).clip(0))
 
 
 class SampleDesign:
@@ -57,23 +68,34 @@ class SampleDesign:
     """
 
     def __init__(
-        self, table: Table, strata: Columns, psu: Columns, population_size: Any, lonely_psu: str
+        self,
+        table: Table,
+        inside: Array,
+        strata: Columns,
+        psu: Columns,
+        population_size: Any,
+        lonely_psu: str,
     ) -> None:
-        check_choice("lonely_psu", lonely_psu, ["raise", "certainty", "collapse"])
-        self._codebook, codes = _read_labels(table, strata, "strata")
-        psu_codebook, psu_codes = _read_labels(table, psu, "psu")
+        check_choice("lonely_psu", lonely_psu, LONELY_RULES)
+        self._codebook, codes = _read_labels(table, inside, strata, "strata")
+        psu_codebook, psu_codes = _read_labels(table, inside, psu, "psu")
         self.columns = [variable.name for variable in (*self._codebook, *psu_codebook)]
+        rows = np.flatnonzero(_sampled(inside, codes, psu_codes))
+        codes, psu_codes = codes[rows], psu_codes[rows] if psu_codebook else rows
         stratum, examples = group_rows(codes)
         self._codes = codes[examples]
-        unit, units = group_rows(stratum, psu_codes if psu_codebook else np.arange(table.n_rows))
+        unit, units = group_rows(stratum, psu_codes)
         sizes = np.bincount(stratum[units])
-        population = self._population(table, population_size, stratum, examples, sizes)
+        population = self._population(table, population_size, inside, stratum[inside[rows]], sizes)
         merged = self._merge_lonely(sizes, population, lonely_psu)
         self._codes = self._codes[np.unique(merged, return_index=True)[1]]
         of_unit = merged[stratum[units]]
         order = of_unit.argsort(kind="stable")
         fraction = np.bincount(merged, sizes) / np.bincount(merged, population)
-        self.strata = Strata(order.argsort()[unit], of_unit[order], fraction)
+        of_row = np.zeros(table.n_rows, dtype=np.intp)  # any PSU will do for a row without weight
+        of_row[rows] = order.argsort()[unit]
+        is_lonely = (np.bincount(of_unit) == 1) & (fraction < 1)
+        self.strata = Strata(of_row, of_unit[order], fraction, is_lonely, lonely_psu)
         if self.strata.sizes.max() < 2:
             raise DesignError(
                 "No stratum has two PSUs, so the design has no degrees of freedom. Check strata "
@@ -87,7 +109,7 @@ class SampleDesign:
         return f"stratum ({describe_codes(self._codebook, self._codes[stratum])})"
 
     def _population(
-        self, table: Table, value: Any, stratum: Array, examples: Array, sizes: Array
+        self, table: Table, value: Any, inside: Array, stratum: Array, sizes: Array
     ) -> Array:
         """Give the number of PSUs in each stratum of the population."""
         if value is None:
@@ -106,8 +128,9 @@ class SampleDesign:
                 raise InputError(f"population_size={value!r} is neither a number nor a column.")
             self.columns.append(table.names[position])
             source = f"The population_size column {table.names[position]!r}"
-            values = as_numbers(table.values(position), source)
-            population = values[examples]
+            values = as_numbers(table.values(position)[inside], source)
+            population = np.empty(len(sizes))
+            population[stratum] = values
             wrong = values != population[stratum]
             if wrong.any():
                 raise DesignError(
@@ -127,7 +150,7 @@ class SampleDesign:
         """Give the new number of each stratum."""
         target, sampled = np.arange(len(sizes)), population > sizes
         lonely = np.flatnonzero(sampled & (sizes == 1))
-        if not len(lonely) or lonely_psu == "certainty":
+        if not len(lonely) or lonely_psu not in ("raise", "collapse"):
             return target
         others = np.flatnonzero(sampled & (sizes > 1))
         if lonely_psu == "raise" or len(lonely) + len(others) < 2:
@@ -135,8 +158,8 @@ class SampleDesign:
                 f"There is only one PSU in {self.name(lonely[0])}"
                 + (f" and in {len(lonely) - 1} more" if len(lonely) > 1 else "")
                 + ", so its variance cannot be estimated. Set lonely_psu='certainty' if that PSU "
-                "was sure to be drawn, or lonely_psu='collapse' to merge it with another sampled "
-                "stratum."
+                "was sure to be drawn, 'collapse' to merge it with another sampled stratum, or "
+                "'adjust', 'average' or 'remove' for the rules of R's survey package."
             )
         if len(lonely) == 1:
             target[lonely] = others[np.abs(others - lonely[0]).argmin()]
@@ -146,14 +169,30 @@ class SampleDesign:
         return group_rows(target)[0]
 
 
-def _read_labels(table: Table, columns: Columns, parameter: str) -> tuple[Codebook, Array]:
+def _sampled(inside: Array, strata: Array, psus: Array) -> Array:
+    """Tell which rows make up the design: those in scope, and those that show a further PSU.
+
+    A PSU with nobody in scope was drawn all the same, and is part of its stratum's variance.
+    Where each row is a PSU, such rows serve only a stratum that would be lonely without them.
+    """
+    if inside.all():
+        return inside
+    stratum = group_rows(strata)[0]
+    n_inside = np.bincount(stratum, inside)[stratum]
+    placed = (n_inside > 0) & (psus >= 0).all(axis=1) if psus.shape[1] else n_inside == 1
+    return np.asarray(inside | placed)
+
+
+def _read_labels(
+    table: Table, inside: Array, columns: Columns, parameter: str
+) -> tuple[Codebook, Array]:
     codebook, codes = learn_codes(table, find_columns(table, columns, parameter))
     for variable, column in zip(codebook, codes.T, strict=True):
-        if column.min() < 0:
+        if (lacking := inside & (column < 0)).any():
             raise DesignError(
-                f"The {parameter} column {variable.name!r} is missing in row {column.argmin()}. "
-                "Every row needs its place in the design: fill it in, or drop rows that are not "
-                "part of the sample."
+                f"The {parameter} column {variable.name!r} is missing in row {lacking.argmax()}. "
+                "Every row needs its place in the design: fill it in, or give the weight 0 to "
+                "rows that are not part of the sample."
             )
     check_labels(codebook, table.n_rows)
     return codebook, codes

@@ -7,12 +7,15 @@ import numpy as np
 from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._data.columns import find_columns
 from sklearn_jointimpute._data.containers import as_table
+from sklearn_jointimpute._data.rows import aligned, in_order_of
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import as_numbers, check_weights
-from sklearn_jointimpute._options import check_choice, check_integer, check_number
-from sklearn_jointimpute._protocols import Design
+from sklearn_jointimpute._options import check_choice, check_flag, check_integer, check_number
+from sklearn_jointimpute._protocols import Design, Totals, learnable
 from sklearn_jointimpute._typing import Array, Seed
+from sklearn_jointimpute._variance import replicate_checks
 from sklearn_jointimpute._variance.base import Designs, ReplicateVariance
+from sklearn_jointimpute._variance.scope import Scope
 from sklearn_jointimpute._variance.statistic import Statistic
 from sklearn_jointimpute.exceptions import DesignError, InputError
 
@@ -46,6 +49,22 @@ class Supplied(Design):
 
     def _factors(self) -> Array:
         return np.stack(self.columns, axis=1).astype(np.float64, copy=False)
+
+    def is_signed(self) -> bool:
+        return bool(self.factors().min() < 0)
+
+    def reweight(self, totals: Totals) -> tuple[Array, Array]:
+        weight, n_donors = super().reweight(totals)
+        return totals.weight @ learnable(self.factors()) if self.is_signed() else weight, n_donors
+
+    def clusters(self) -> Array:
+        """Take rows for one PSU when the same replicates clearly raise and lower them."""
+        key = np.zeros(self.n_units)
+        mixers = np.random.default_rng(0).random(len(self.columns))
+        for column, mixer in zip(self.columns, mixers, strict=True):
+            change = column - self.weights
+            key += mixer * np.sign(change) * (np.abs(change) > 0.2 * self.weights)
+        return np.unique(key, return_inverse=True)[1]
 
     def degrees_of_freedom(self, domain: Array, n_domains: int) -> Array:
         """Take the rank of the weights, less one: the PSUs less the strata that they came from."""
@@ -83,12 +102,14 @@ class SurveyReplicates(ReplicateVariance):
         An imputer (meaning the proportions of its items), a :class:`ProportionEstimator`, or a
         ``Pipeline``, which may end in any estimator that takes ``sample_weight``. Its imputers
         and its last step are fitted again in each replicate; other steps are fitted once.
-    replicate_weights : list of columns, or table of shape (n_rows, n_replicates)
-        Full weights, not factors, one column a replicate. None may be negative. A row whose
-        full-sample weight is 0 counts in no replicate.
+    replicate_weights : columns, pattern, or table of shape (n_rows, n_replicates)
+        One column a replicate; for factors, see ``combined_weights``. A negative weight counts
+        as it is in the statistic, and its row is no donor in that replicate. A row whose
+        full-sample weight is 0, or whose weights are all blank, counts in no replicate.
     method : {"brr", "fay", "jk1", "jk2", "sdr", "bootstrap"}, optional
         How they were made, which sets the scale: 1/R, 1/(R (1 - fay)²), (R - 1)/R, 1, 4/R and
-        1/(R - 1). Only the bootstrap is centred on the mean of the replicates.
+        1/(R - 1). Only the bootstrap is centred on the mean of the replicates. ``"jk2"`` has
+        one replicate a zone: for two complementary ones, give ``scale=0.5``.
     fay : float, optional
         Fay's coefficient, in [0, 1), with ``method="fay"``.
     scale : float or array-like of shape (n_replicates,), optional
@@ -113,12 +134,19 @@ class SurveyReplicates(ReplicateVariance):
         Seeds everything random, including steps that have no seed of their own.
     verbose : int, default=0
         Show a progress bar, which needs tqdm.
+    rescale_weights : bool, default=True
+        A last step from another library gets the weights divided by their full-sample mean,
+        since penalties read them as counts. With False it gets them as given, as a total needs.
+    combined_weights : bool, default=True
+        The replicate weights are full weights. With False they are factors, which multiply the
+        full-sample weight.
 
     Attributes
     ----------
     estimator_ : estimator
         A clone of ``estimator``, fitted on the full sample. An imputer's ``transform(X)`` gives
-        the completed file behind the estimates.
+        the completed file behind the estimates; if rows outside the scope lack their design or
+        all their answers, or the pipeline has steps of other libraries, pass it the other rows.
     proportions_ : ProportionEstimator or None
         The proportions of that file, unless the pipeline ends in a model.
     estimate_, standard_error_ : ndarray of shape (n_statistics,)
@@ -166,6 +194,8 @@ class SurveyReplicates(ReplicateVariance):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        rescale_weights: bool = True,
+        combined_weights: bool = True,
     ) -> None:
         self.estimator = estimator
         self.replicate_weights = replicate_weights
@@ -180,29 +210,43 @@ class SurveyReplicates(ReplicateVariance):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.rescale_weights = rescale_weights
+        self.combined_weights = combined_weights
 
     def _is_bootstrap(self) -> bool:
         return self.method == "bootstrap"
 
-    def _read_design(self, table: Table, seed: int) -> tuple[list[Any], Designs]:
-        columns, names = _read_replicates(table, self.replicate_weights)
-        scales = self._scales(len(columns))
+    def _read_design(self, table: Table, scope: Scope, seed: int) -> tuple[list[Any], Designs]:
+        check_flag("combined_weights", self.combined_weights)
+        columns, names = _read_replicates(table, scope, self.replicate_weights)
+        scales = self._scales(names)
         if self.degrees_of_freedom is not None:
             check_integer("degrees_of_freedom", self.degrees_of_freedom, 1)
 
-        def designs(weights: Array, has_nonresponse: bool) -> tuple[Design, Design | None]:
-            _check_totals(columns, weights)
-            return Supplied(columns, weights, scales, self.method, self.degrees_of_freedom), None
+        def designs(
+            rows: Array | slice, weights: Array, has_nonresponse: bool
+        ) -> tuple[Design, Design | None]:
+            given = [column[rows] for column in columns]
+            full = given if self.combined_weights else [column * weights for column in given]
+            replicate_checks.check_totals(full, weights, self.combined_weights)
+            # Factors stand beside 1 as full weights do beside the full-sample weight.
+            beside = weights if self.combined_weights else (weights > 0) * 1.0
+            counted = self.method not in (None, "jk2")
+            replicate_checks.check_strays(given, names, beside, scales, counted)
+            if self.method is not None:
+                replicate_checks.check_method(full, weights, scales, self.method)
+            return Supplied(full, weights, scales, self.method, self.degrees_of_freedom), None
 
-        return names, designs
+        return [] if _is_apart(self.replicate_weights) else names, designs
 
-    def _scales(self, count: int) -> Array:
+    def _scales(self, names: list[Any]) -> Array:
+        count = len(names)
         if (self.method is None) == (self.scale is None):
             raise InputError("Give either method or scale, as the file's documentation says.")
         if (self.method == "fay") != (self.fay is not None):
             raise InputError("method='fay' and the coefficient fay go together. Give both or none.")
         if self.method is None:
-            scales = as_numbers(np.ravel(self.scale), "scale")
+            scales = as_numbers(np.ravel(in_order_of(names, self.scale)), "scale")
             if len(scales) not in (1, count) or not (
                 scales.min() >= 0 and 0 < scales.max() < np.inf
             ):
@@ -225,42 +269,48 @@ class SurveyReplicates(ReplicateVariance):
         return np.full(count, by_method[self.method])
 
 
-def _read_replicates(table: Table, replicates: Any) -> tuple[list[Array], list[Any]]:
+def _read_replicates(table: Table, scope: Scope, replicates: Any) -> tuple[list[Array], list[Any]]:
     """Read replicate weights, given as columns or as a matrix. Also returns the columns' names."""
     if replicates is None:
         raise DesignError(
             "replicate_weights is missing. List the columns that hold them, or use "
             "SurveyBootstrap or SurveyJackknife with the strata and PSUs."
         )
-    apart = len(getattr(replicates, "shape", ())) == 2
-    source = as_table(replicates) if apart else table
+    replicates = aligned(table, replicates, "replicate_weights")
+    source = as_table(replicates) if _is_apart(replicates) else table
     if source.n_rows != table.n_rows:
         raise DesignError(
             f"replicate_weights has {source.n_rows} rows, but X has {table.n_rows}. Give one row "
             "for each row of X."
         )
-    positions = find_columns(source, source.names if apart else replicates, "replicate_weights")
+    wanted = source.names if _is_apart(replicates) else replicates
+    positions = find_columns(source, wanted, "replicate_weights")
     if len(positions) < 2:
         raise DesignError("replicate_weights must list at least two columns, one a replicate.")
-    columns = []
-    for position in positions:
-        values = source.values(position)
-        try:
-            checked = check_weights(values, f"The replicate weight {source.names[position]!r}")
-        except InputError as error:
-            raise DesignError(str(error)) from None
-        # Numeric columns stay views of the data, so that they are never all copied at once.
-        columns.append(checked if values.dtype == object else values)
-    return columns, [] if apart else [table.names[position] for position in positions]
+    names = [source.names[position] for position in positions]
+    try:
+        return [_checked(source, position, scope) for position in positions], names
+    except InputError as error:
+        raise DesignError(str(error)) from None
 
 
-def _check_totals(columns: list[Array], weights: Array) -> None:
-    """Refuse replicates that are not on the scale of the full-sample weights."""
-    used = weights > 0
-    total = float(np.median([column.sum(dtype=np.float64, where=used) for column in columns]))
-    if not 0.5 <= total / weights.sum() <= 2:
-        raise DesignError(
-            f"The replicate weights add up to about {total:.4g}, and the full-sample weights to "
-            f"{weights.sum():.4g}. Give the estimator its weight_column, and multiply replicate "
-            "factors by that weight."
+def _is_apart(replicates: Any) -> bool:
+    return len(getattr(replicates, "shape", ())) == 2
+
+
+def _checked(table: Table, position: int, scope: Scope) -> Array:
+    """Read one replicate, which may be negative, and outside the scope blank."""
+    values, source = table.values(position), f"The replicate weight {table.names[position]!r}"
+    numbers = as_numbers(values, source)
+    if (orphans := scope.blank & (np.abs(numbers) > 0)).any():
+        raise InputError(
+            f"{source} is {numbers[orphans.argmax()]:g} in row {orphans.argmax()}, whose "
+            "full-sample weight is missing. Fill that in, or set it to 0 to leave the row out."
         )
+    if np.isnan(numbers).any():
+        values = numbers = np.where(np.isnan(numbers) & ~scope.inside, 0, numbers)
+    check_weights(np.abs(numbers), source)
+    if (total := numbers.sum(where=scope.inside)) < 0:
+        raise InputError(f"{source} adds up to {total:.4g}. Check that it is a replicate weight.")
+    # Numeric columns stay views of the data, so that they are never all copied at once.
+    return numbers if values.dtype == object else values

@@ -9,6 +9,7 @@ from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._protocols import Design, Estimand, Figures
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain
+from sklearn_jointimpute._variance.influence import narrowed_df
 from sklearn_jointimpute.exceptions import VarianceWarning
 
 
@@ -20,14 +21,17 @@ class Support(NamedTuple):
 
 
 def support_of(chain: Chain, figures: Figures, design: Design) -> Support:
-    """Give each figure the rows of its base and domain; one without a base, all that are used."""
+    """Give each figure the rows of its base and domain; one without a base, those that move it."""
     count = len(figures.estimate)
     domain = np.zeros(count, dtype=np.intp) if figures.domain is None else figures.domain
     bases, used = _of_bases(chain, design, int(domain.max()) + 1)
     if figures.base is None:
         _check_domains(chain.estimand, bases)
         df = design.degrees_of_freedom(np.where(used, 0, -1), 1)
-        return Support(np.full(count, df[0]), np.full(count, used.sum()))
+        df = np.full(count, df[0])
+        if chain.statistic is not None:
+            df = narrowed_df(chain, design, used, df)
+        return Support(df, np.full(count, used.sum()))
     starts = np.cumsum([0, *(len(base.df) for base in bases)])
     at = starts[figures.base] + domain
     return Support(*(np.concatenate(column)[at] for column in zip(*bases, strict=True)))
@@ -59,9 +63,9 @@ def _check_domains(estimand: Estimand, bases: list[Support]) -> None:
     lacking = {int(at) for df, n_rows in bases for at in np.flatnonzero((df < 1) & (n_rows > 0))}
     if lacking and (example := estimand.domain_name(min(lacking))):
         warn(
-            f"{len(lacking)} domain(s), such as ({example}), have no stratum with respondents "
-            "in two PSUs. The standard error of a statistic that reads one is too small. Use "
-            "larger domains.",
+            f"{len(lacking)} domain(s), such as ({example}), have all their respondents in one "
+            "PSU. The standard error of a statistic that reads one is too small. Use larger "
+            "domains.",
             VarianceWarning,
         )
 

@@ -44,7 +44,7 @@ def data():
     return make_survey(1000, n_categories=(2, 2), n_strata=5, random_state=0).data
 
 
-def logistic(penalised=True):
+def logistic(penalised=False):
     model = LogisticRegression(tol=1e-10)
     if not penalised:  # scikit-learn 1.10 renames C
         model.set_params(**{"alpha": 0} if "alpha" in model.get_params() else {"C": 1e12})
@@ -57,7 +57,7 @@ def slope(model):
 
 
 def test_a_logistic_slope_is_the_log_odds_ratio(data):
-    model = SurveyJackknife(logistic(penalised=False), statistic=slope, n_draws=5, **DESIGN)
+    model = SurveyJackknife(logistic(), statistic=slope, n_draws=5, **DESIGN)
     table = SurveyJackknife(
         IMPUTER, statistic=lambda t: np.log(t.odds_ratios_), n_draws=5, **DESIGN
     )
@@ -69,8 +69,9 @@ def test_a_logistic_slope_is_the_log_odds_ratio(data):
     assert list(table.summary().statistic) == ["statistic_0"]
 
 
+@pytest.mark.filterwarnings("ignore:LogisticRegression is penalised")
 def test_a_penalised_model_ignores_the_scale_of_the_weights(data):
-    fit, y = SurveyJackknife(logistic(), statistic=slope, n_draws=2, **DESIGN), data.group > 2
+    fit, y = SurveyJackknife(logistic(True), statistic=slope, n_draws=2, **DESIGN), data.group > 2
     scaled = clone(fit).fit(data.assign(weight=1e4 * data.weight), y)
     assert_allclose(fit.fit(data, y).confidence_interval_, scaled.confidence_interval_, rtol=1e-6)
 
@@ -137,7 +138,7 @@ def test_missing_codes_are_no_category(data):
 def test_set_output_on_an_array(data):
     imputer = BalancedHotDeckImputer([5, 6], imputation_classes=4).set_output(transform="pandas")
     encoder = make_column_transformer((OneHotEncoder(drop="first"), ["x5"]))
-    pipeline = make_pipeline(imputer, encoder, LogisticRegression(tol=1e-10))
+    pipeline = make_pipeline(imputer, encoder, logistic()[-1])
     options, y = {"statistic": slope, "n_draws": 2, "random_state": 0}, data.group > 2
     fit = SurveyJackknife(pipeline, strata=0, psu=1, **options)
     fit.fit(data.to_numpy(), y, sample_weight=data.weight)

@@ -17,7 +17,7 @@ def test_a_domain_keeps_the_whole_design_and_has_its_own_freedom():
     expected = textbook(data.assign(weight=data.weight * data.inner))
     assert_allclose(fit.covariance_[6:9, 6:9], expected)
     assert fit.degrees_of_freedom_[1] == 11 - 4
-    assert fit.statistic_names_[6] == "P(item_0=0.0 | inner=True)"
+    assert fit.statistic_names_[6] == "Total(item_0=0.0 | inner=True)"
 
 
 @pytest.mark.parametrize("method", [SurveyBootstrap, SurveyJackknife])
@@ -45,7 +45,7 @@ def test_replicates_that_empty_a_domain_are_reported():
     "option",
     [
         {"fpc": "none"},
-        {"lonely_psu": "adjust"},
+        {"lonely_psu": "drop"},
         {"interval": "bca"},
         {"confidence_level": 95},
         {"n_replicates": 1},

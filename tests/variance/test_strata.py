@@ -1,10 +1,16 @@
 """Strata, PSUs and population sizes: lonely, certain and wrong ones."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sklearn_jointimpute import ProportionEstimator, SurveyBootstrap, SurveyJackknife
+from sklearn_jointimpute import (
+    ProportionEstimator,
+    SurveyBootstrap,
+    SurveyJackknife,
+    SurveyReplicates,
+)
 from sklearn_jointimpute.exceptions import DesignError
 from tests.variance.helpers import DESIGN, SHARES, TOTALS, sample, textbook
 
@@ -83,3 +89,52 @@ def test_a_census_has_no_error():
 def test_bad_designs_are_named(change, options, message):
     with pytest.raises(DesignError, match=message):
         SurveyBootstrap(SHARES, **DESIGN | options).fit(sample().assign(**change))
+
+
+EIGHT = pd.DataFrame(
+    {
+        "stratum": [1, 1, 1, 1, 2, 2, 2, 3],
+        "psu": [1, 1, 2, 2, 1, 2, 2, 1],
+        "weight": [1, 2, 1, 3, 2, 1, 1, 4],
+        "item_0": list("abaabbab"),
+    }
+)
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"), [("remove", 0.186795255), ("adjust", 0.221353), ("average", 0.208843444)]
+)
+def test_lonely_rules_give_the_jackknife_of_r_survey(rule, expected):
+    fit = SurveyJackknife(SHARES, lonely_psu=rule, **DESIGN).fit(EIGHT)
+    assert fit.standard_error_[0] == pytest.approx(expected)
+    exported = {"replicate_weights": fit.replicate_weights(EIGHT), "scale": fit.replicate_scales_}
+    again = SurveyReplicates(SHARES, **exported).fit(EIGHT)
+    assert again.standard_error_[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("rule", "expected"), [("remove", 8), ("adjust", 24), ("average", 12)])
+def test_lonely_rules_give_the_bootstrap_the_linearised_variance_of_a_total(rule, expected):
+    # The totals of "b" are 2 and 0, 2 and 0, and in the lonely PSU 4.
+    data, count = EIGHT.assign(item_0=list("abaabaab")), 4000
+    fit = SurveyBootstrap(TOTALS, lonely_psu=rule, n_replicates=count, random_state=0, **DESIGN)
+    variance = fit.fit(data).standard_error_[1] ** 2
+    assert variance == pytest.approx(expected, rel=4 * np.sqrt(2 / count))
+
+
+def test_the_average_rule_widens_percentile_limits():
+    removed, averaged = (
+        SurveyBootstrap(TOTALS, lonely_psu=rule, random_state=0, **DESIGN).fit(lonely(3))
+        for rule in ("remove", "average")
+    )
+    widths = (np.diff(fit.confidence_interval_) for fit in (averaged, removed))
+    assert_allclose(np.divide(*widths), np.sqrt(7 / 6))
+
+
+def test_a_domain_with_one_psu_in_each_stratum_has_variance():
+    data, shares = sample(), ProportionEstimator("item_0", by="psu", weight_column="weight")
+    fit = SurveyJackknife(shares, **DESIGN).fit(data)
+    weights = fit.replicate_weights(data)[data.psu == 1]
+    replicates = weights[data.item_0[data.psu == 1] == 0].sum() / weights.sum()
+    variance = 2 / 3 * np.square(replicates - fit.estimate_[0]).sum()
+    assert fit.standard_error_[0] ** 2 == pytest.approx(variance)
+    assert fit.degrees_of_freedom_.tolist() == [6, 6, 6]

@@ -84,7 +84,7 @@ def test_a_custom_statistic_is_told_of_a_domain_in_one_psu(data):
     shares = ProportionEstimator("item_0", by="alone", weight_column="weight", population_size=1e6)
     fit = SurveyJackknife(make_pipeline(shares), statistic=lambda table: table.joint_, **DESIGN)
     with pytest.warns(VarianceWarning, match=r"1 domain.*alone=True"):
-        assert fit.fit(data).degrees_of_freedom_ == 7
+        assert fit.fit(data).summary().degrees_of_freedom.tolist() == [6, 6, 1, 1]
 
 
 def test_a_custom_statistic_counts_only_psus_with_respondents(data):

@@ -1,0 +1,107 @@
+"""Notice supplied replicate weights that are not what the options say they are."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointimpute._messages import warn
+from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute.exceptions import DesignError, VarianceWarning, WeightWarning
+
+_SAMPLED_ROWS = 20_000
+_STEADY_BOOTSTRAP = 30  # replicates
+
+
+def check_totals(columns: list[Array], weights: Array, combined: bool) -> None:
+    """Require replicates that are on the scale of the full-sample weights, and follow them."""
+    used = weights > 0
+    total = float(np.median([column.sum(dtype=np.float64, where=used) for column in columns]))
+    remedy = (
+        "multiply replicate factors by that weight, or set combined_weights=False"
+        if combined
+        else "set combined_weights=True unless the columns are factors round 1"
+    )
+    if not 0.5 <= total / weights.sum() <= 2:
+        raise DesignError(
+            f"The replicate weights add up to about {total:.4g}, and the full-sample weights to "
+            f"{weights.sum():.4g}. Give the estimator its weight_column, and {remedy}."
+        )
+    # Weights that average 1 pass that test either way. Factors average 1 in every row.
+    rows = _some(weights)
+    own = weights[rows]
+    mean = np.mean([column[rows] for column in columns], axis=0) / (1 if combined else own)
+    as_factors, as_weights = np.square(mean - 1).mean(), np.square(mean - own).mean()
+    taken, other = (as_weights, as_factors) if combined else (as_factors, as_weights)
+    if other < taken / 2 - 1e-9:
+        warn(
+            f"The replicate weights look like {'factors' if combined else 'full weights'}, so the "
+            f"standard errors may be wrong. If they are, set combined_weights={not combined}.",
+            WeightWarning,
+        )
+
+
+def check_strays(
+    columns: list[Array], names: list[Any], weights: Array, scales: Array, counted: bool
+) -> None:
+    """Refuse a column that is no replicate, such as a flag or the full-sample weight.
+
+    A true replicate may be constant or equal the weights, so those need an odd name too.
+    ``counted`` says that the scales depend on the number of columns.
+    """
+    rows = _some(weights)
+    own, shapes = weights[rows], [re.sub(r"\d+", "#", str(name)) for name in names]
+    usual, count = Counter(shapes).most_common(1)[0]
+    for column, name, shape, scale in zip(columns, names, shapes, scales, strict=True):
+        values, odd = column[rows], shape != usual and "#" in usual and 2 * count > len(names)
+        size, same = values.sum(dtype=np.float64) / own.sum(), np.allclose(values, own, atol=0)
+        if same:
+            stray = odd and counted
+        elif np.ptp(values) == 0 and values[0] != 0:
+            stray = odd or (np.ptp(own) > 0 and values[0] == 1)
+        else:
+            stray = size > 100 or (odd and not 0.25 < size < 4)
+        if stray and (scale > 0 or counted):
+            fault = "equals the full-sample weight" if same else f"averages {values.mean():.4g}"
+            raise DesignError(
+                f"replicate_weights lists column {name!r}, which {fault} and does not look like "
+                "a replicate. Leave it out; if it is one, give it a name like the others'."
+            )
+
+
+def check_method(columns: list[Array], weights: Array, scales: Array, method: str) -> None:
+    """Compare the replicates with their method.
+
+    Under any method, a row's squared deviations from the factor 1, times the scales, add up to
+    about 1: that is the variance of a total to which it alone contributes.
+    """
+    rows = _some(weights)
+    squares, sums = np.zeros(len(rows)), np.zeros(len(rows))
+    for column, scale in zip(columns, scales, strict=True):
+        deviation = column[rows] / weights[rows] - 1
+        squares += scale * deviation**2
+        sums += deviation
+    moved = squares > 0.01 * squares.max()  # rows that were sure to be drawn hardly move
+    if not moved.any() or (method == "bootstrap" and len(columns) < _STEADY_BOOTSTRAP):
+        return
+    size = float(np.median(squares[moved]))
+    if method == "jk2" and size > 1.6 and np.median(np.abs(sums[moved])) < 0.3:
+        raise DesignError(
+            "method='jk2' takes one replicate a zone, but these come in complementary pairs, "
+            "which would double the variance. Give scale=0.5 in place of method."
+        )
+    # Publishers shrink the other kinds for a finite population.
+    if size > 1.7 or (size < 0.6 and method in ("brr", "fay", "jk1")):
+        warn(
+            f"The replicate weights vary {size:.3g} times as much as method={method!r} implies, "
+            "and the variances may be off by that factor. Check method and fay against the "
+            "file's documentation; if they are right, give scale in their place.",
+            VarianceWarning,
+        )
+
+
+def _some(weights: Array) -> Array:
+    """Pick rows of positive weight from all over the file."""
+    rows = np.flatnonzero(weights > 0)
+    return rows[:: 1 + len(rows) // _SAMPLED_ROWS]
