@@ -1,5 +1,6 @@
 """What all estimators share: the columns they were fitted on, and their saved form."""
 
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -7,10 +8,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointimpute import _persistence as persistence
+from sklearn_jointimpute._data.arranged import arranged
 from sklearn_jointimpute._data.codebook import Variable
-from sklearn_jointimpute._data.columns import Roles
+from sklearn_jointimpute._data.columns import Roles, find_columns
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.labels import objects
+from sklearn_jointimpute._data.selectors import is_selector
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._typing import Array, Columns
@@ -60,22 +63,24 @@ class SurveyEstimator(BaseEstimator):
             del self.feature_names_in_
 
     def _fitted_table(self, X: Any) -> Table:
-        """Wrap data that must have the columns seen in ``fit``."""
+        """Wrap data in the columns of ``fit``: a frame's by name, an array's by position."""
         check_is_fitted(self)
         table = as_table(X)
         if table.names == self._columns:
             return table
         both_frames = table.library is not None and self._library is not None
+        if both_frames and set(table.names) <= set(self._columns):
+            return arranged(table, self._columns)
         if both_frames and not (_all_text(table.names) and _all_text(self._columns)):
             raise InputError(
                 f"X has the columns {listing(table.names, 20)}, but fit saw "
-                f"{listing(self._columns, 20)}. Pass the same columns, in the same order."
+                f"{listing(self._columns, 20)}. Drop or rename those that it did not see."
             )
         named = table.native if _all_text(table.names) else np.empty((1, len(table.names)))
         try:
             validate_data(self, named, reset=False, skip_check_array=True)
         except ValueError as error:
-            raise InputError(f"{error} Pass the columns seen in fit, in that order.") from None
+            raise InputError(f"{error} Pass the columns seen in fit, and no others.") from None
         return table
 
     def _input_names(self, input_features: Any = None) -> Array:
@@ -104,6 +109,10 @@ class ItemEstimator(SurveyEstimator):
 
     def __leave_out__(self, table: Table, names: list[Any]) -> None:
         if self.items is None:
+            for selector in filter(is_selector, names):
+                with suppress(InputError):  # it may choose a column that a later step adds
+                    chosen = find_columns(table, selector, "weight_column")
+                    names = names + [table.names[at] for at in chosen]
             found = (table.names[at] for at in self._find_roles(table)["items"])
             self.items = [name for name in found if name not in names]
 

@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sklearn.utils import check_random_state
 
 from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._typing import Seed
@@ -49,7 +50,7 @@ def check_jobs(n_jobs: Any) -> None:
 def draw_seed(random_state: Seed) -> int:
     """Reduce ``random_state`` to an integer, which advances a generator."""
     if random_state is None:
-        random_state = np.random.default_rng()
+        random_state = check_random_state(None)  # numpy's global one, as in scikit-learn
     if isinstance(random_state, np.random.RandomState | np.random.Generator):
         return int.from_bytes(random_state.bytes(8), "little")
     if not isinstance(random_state, int | np.integer) or random_state < 0:

@@ -17,7 +17,7 @@ LAYERS = [
     {"_widening"},
     {"_data", "_sampling"},
     {"_protocols", "_persistence"},
-    {"_base"},
+    {"_base", "_output"},
     {"_imputers", "_classes"},
     {"_estimators"},
     {"_variance"},

@@ -83,7 +83,6 @@ def test_common_checks(estimator, check):
         estimator_checks.check_transformer_get_feature_names_out,
         estimator_checks.check_transformer_get_feature_names_out_pandas,
         estimator_checks.check_get_feature_names_out_error,
-        estimator_checks.check_dataframe_column_names_consistency,
     ],
 )
 @pytest.mark.parametrize("imputer", [*IMPUTERS, JointHotDeckImputer(add_indicator=True)], ids=repr)

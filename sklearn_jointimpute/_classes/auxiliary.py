@@ -14,7 +14,8 @@ import numpy as np
 
 from sklearn_jointimpute._data.codebook import Variable, encode, learn_codes, missing_by_column
 from sklearn_jointimpute._data.label_checks import check_labels, check_new_labels
-from sklearn_jointimpute._data.labels import is_null, key_of, plain
+from sklearn_jointimpute._data.labels import is_null, plain
+from sklearn_jointimpute._data.missing import are_missing
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import as_numbers
 from sklearn_jointimpute._messages import check_limit, listing, warn
@@ -67,8 +68,7 @@ def _distinct(table: Table, position: int, missing: list[Any]) -> tuple[Array, A
     """Factorize a column, with NaN in the place of its missing codes."""
     codes, values, declared = table.factorize(position)
     if missing:
-        skipped = set(map(key_of, missing))
-        hidden = np.array([key_of(plain(value)) in skipped for value in values], dtype=bool)
+        hidden = are_missing(missing, values)
         if hidden.any():
             values = np.where(hidden, np.nan, values.astype(object))
     return codes, values, declared

@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import TransformerMixin
 
 from sklearn_jointimpute._base import SurveyEstimator
 from sklearn_jointimpute._classes.auxiliary import features, learn_recipes
@@ -19,6 +18,7 @@ from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._models import check_classifier
 from sklearn_jointimpute._options import check_choice, check_integer, draw_seed
+from sklearn_jointimpute._output import FrameTransformer
 from sklearn_jointimpute._typing import Array, Columns, Seed
 from sklearn_jointimpute.exceptions import (
     FewCompleteCasesWarning,
@@ -28,7 +28,7 @@ from sklearn_jointimpute.exceptions import (
 )
 
 
-class ImputationClassBuilder(TransformerMixin, SurveyEstimator):
+class ImputationClassBuilder(FrameTransformer, SurveyEstimator):
     """Group rows that are alike in how they respond or in what they answer.
 
     This is the score method. It predicts the response pattern, the items or both from auxiliary
@@ -205,7 +205,7 @@ class ImputationClassBuilder(TransformerMixin, SurveyEstimator):
         Parameters
         ----------
         X : data frame, array or list of rows
-            Data with the columns seen in ``fit``.
+            Data with the auxiliary columns. Those of a frame may come in any order.
 
         Returns
         -------

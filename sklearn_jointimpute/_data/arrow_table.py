@@ -12,9 +12,12 @@ from sklearn_jointimpute._data.labels import (
     Factorized,
     extended,
     factorize_array,
+    key_of,
     locate,
     objects,
+    plain,
     same_labels,
+    sort_labels,
 )
 from sklearn_jointimpute._data.table import Fill, Table
 from sklearn_jointimpute._typing import Array
@@ -53,11 +56,23 @@ class ArrowTable(Table):
         return result
 
     def _factorize(self, position: int) -> Factorized:
+        codes, values, declared = self._encoded(position)
+        if not declared or self.native.field(position).type.ordered:
+            return Factorized(codes, values, declared)
+        # An unordered dictionary lists its values as they first came, which means nothing.
+        labels = list(map(plain, values))
+        rank = {key_of(label): at for at, label in enumerate(sort_labels(labels))}
+        order = np.argsort([rank[key_of(label)] for label in labels], kind="stable")
+        return Factorized(np.append(order.argsort(), -1)[codes], values[order], True)
+
+    def _encoded(self, position: int) -> Factorized:
         column = self.native.column(position)
         declared = pa.types.is_dictionary(column.type)
         if declared and any(chunk.dictionary.null_count for chunk in column.chunks):
             # pyarrow cannot combine dictionaries that hold a null.
             column = pa.chunked_array(map(_without_null_category, column.chunks))
+        if column.type.id in _UNVIEWED:
+            column = _unviewed(column)
         try:
             encoded = (column if declared else pc.dictionary_encode(column)).combine_chunks()
         except NotImplementedError:
@@ -80,7 +95,7 @@ class ArrowTable(Table):
         return _take(pa.chunked_array([*column.chunks, labels]), fill.sources(self.n_rows))
 
     def _filled_dictionary(self, dtype: Any, fill: Fill) -> Any:
-        codes, values, _ = self._factorize(fill.position)
+        codes, values, _ = self._encoded(fill.position)
         labels = values.tolist()
         if min(locate(fill.labels, labels)) < 0:
             labels = extended(labels, fill.labels, fill.categories)
@@ -105,13 +120,27 @@ class ArrowTable(Table):
 def _to_numpy(column: Any) -> Array:
     if _is_number(column.type) and not column.null_count:
         return np.asarray(column)
+    if pa.types.is_boolean(column.type) and not column.null_count:
+        return np.asarray(column.to_numpy(zero_copy_only=False))
     return objects(column.to_pylist())
 
 
 def _take(column: Any, rows: Array) -> Any:
     if column.type.id in _UNVIEWED:
-        return column.cast(_UNVIEWED[column.type.id]).take(rows).cast(column.type)
+        return _recast(_unviewed(column).take(rows), column.type)
     return column.take(rows)
+
+
+def _unviewed(column: Any) -> Any:
+    return _recast(column, _UNVIEWED[column.type.id])
+
+
+def _recast(column: Any, dtype: Any) -> Any:
+    try:
+        return column.cast(dtype)
+    except NotImplementedError:  # before pyarrow 18, views have no casts either
+        array = pa.array(column.to_pylist(), dtype)
+        return pa.chunked_array([array]) if isinstance(column, pa.ChunkedArray) else array
 
 
 def _without_null_category(chunk: Any) -> Any:

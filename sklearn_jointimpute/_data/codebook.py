@@ -1,14 +1,12 @@
 """Turn columns into integer codes, with -1 for missing, and back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_jointimpute._data.columns import as_list, find_columns
 from sklearn_jointimpute._data.labels import (
-    is_label,
-    is_null,
+    as_written,
     key_of,
     label_array,
     locate,
@@ -16,10 +14,11 @@ from sklearn_jointimpute._data.labels import (
     plain,
     sort_labels,
 )
+from sklearn_jointimpute._data.missing import are_missing, check_ranges
+from sklearn_jointimpute._data.missing import missing_by_column as missing_by_column
 from sklearn_jointimpute._data.table import Fill, Table
 from sklearn_jointimpute._messages import check_limit, describe
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute.exceptions import InputError
 
 MAX_CATEGORIES = 100_000
 
@@ -30,7 +29,7 @@ class Variable(NamedTuple):
     name: Any
     position: int
     is_item: bool
-    missing: list[Any]  # labels that count as missing
+    missing: list[Any]  # labels and ranges that count as missing
     labels: list[Any]
     declared: bool  # the order of the labels comes from a dtype
 
@@ -62,22 +61,6 @@ def learn_codes(
     return encode(table, blank, learn=True)
 
 
-def missing_by_column(
-    table: Table, missing_values: Any, items: Sequence[int] = ()
-) -> dict[int, list[Any]]:
-    """Give the missing codes by position.
-
-    Codes that are not tied to a column apply to the items only: 99 may be a refusal in an item
-    and a real region.
-    """
-    if not isinstance(missing_values, Mapping):
-        return dict.fromkeys(items, _missing_codes(missing_values))
-    return {
-        find_columns(table, [name], "missing_values")[0]: _missing_codes(codes)
-        for name, codes in missing_values.items()
-    }
-
-
 def encode(table: Table, codebook: Codebook, *, learn: bool = False) -> tuple[Codebook, Array]:
     """Code a table with a codebook. Labels that it lacks get the next codes.
 
@@ -93,6 +76,7 @@ def encode(table: Table, codebook: Codebook, *, learn: bool = False) -> tuple[Co
             labels = list({key_of(label): label for label in found}.values())
             labels = labels if declared else sort_labels(labels)
             variable = variable._replace(labels=labels, declared=declared)
+            check_ranges(variable.name, variable.missing, labels)
         known = locate(found, variable.labels)
         if min(known, default=0) < 0:
             unseen = [label for label, code in zip(found, known, strict=True) if code < 0]
@@ -149,41 +133,23 @@ def describe_codes(codebook: Codebook, codes: Array) -> str:
     return describe([variable.name for variable in codebook], labels)
 
 
-def _missing_codes(value: Any) -> list[Any]:
-    codes = as_list(value)
-    if isinstance(value, Mapping) or not all(map(is_label, codes)):
-        raise InputError(
-            f"missing_values holds {value!r}. Give a label, a list of labels, or a dict of "
-            "these by column."
-        )
-    return [code for code in codes if not is_null(code)]
-
-
 def real_values(variable: Variable, values: Array) -> Array:
     """Tell which of a column's distinct values are neither null nor missing codes."""
-    codes = variable.missing
-    if values.dtype == np.float32:
-        # A code such as 99.9 is stored rounded, as in a Stata file.
-        codes = codes + [float(np.float32(code)) for code in codes if _fits_float32(code)]
-    skipped = set(map(key_of, codes))
-    if values.dtype != object and not skipped:
-        return np.asarray(values == values)
-    real = (not (is_null(label) or key_of(label) in skipped) for label in map(plain, values))
-    return np.fromiter(real, bool, len(values))
+    return ~are_missing(variable.missing, values)
 
 
 def _real_labels(variable: Variable, values: Array) -> tuple[Array, list[Any]]:
     """Give the positions and labels of the distinct values that are not missing."""
-    if values.dtype != object or (variable.is_item and set(map(type, values)) == {str}):
+    listed = not any(isinstance(code, dict) for code in variable.missing)
+    if listed and (
+        values.dtype != object or (variable.is_item and set(map(type, values)) == {str})
+    ):
         # Before the slow pass: only the missing codes may still fall away.
         _check_categories(variable, int((values == values).sum()), slack=len(variable.missing))
     present = np.flatnonzero(real_values(variable, values))
     _check_categories(variable, len(present))
-    return present, list(map(plain, values[present]))
-
-
-def _fits_float32(code: Any) -> bool:
-    return type(code) in (int, float) and abs(code) < 1e38
+    real = as_written(values[present]) if values.dtype == np.float32 else values[present]
+    return present, list(map(plain, real))
 
 
 def _check_categories(variable: Variable, count: int, slack: int = 0) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointimpute._data.labels import is_label, plain
+from sklearn_jointimpute._data.selectors import is_selector, selected
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._typing import Columns
@@ -33,11 +34,27 @@ def find_columns(table: Table, columns: Columns, parameter: str) -> list[int]:
         raise InputError(f"{parameter} must be a column or a list of columns, not {columns!r}.")
     is_one_name = isinstance(columns, tuple) and _is_name(table, columns)
     wanted = [columns] if is_one_name else as_list(columns)
-    positions = [_find(table, column, parameter) for column in wanted]
-    if len(set(positions)) < len(positions):
-        repeated = table.names[max(positions, key=positions.count)]
+    positions, named = [], []
+    for column in wanted:
+        if is_selector(column) and not _is_name(table, column):
+            chosen = selected(table, column, parameter)
+            positions += [_find(table, name, parameter) for name in chosen]
+        else:
+            named.append(_find(table, column, parameter))
+            positions.append(named[-1])
+    if len(set(named)) < len(named):
+        repeated = table.names[max(named, key=named.count)]
         raise InputError(f"{parameter} names column {repeated!r} twice. List it once.")
-    return positions
+    return list(dict.fromkeys(positions))  # selectors may overlap
+
+
+def find_key(table: Table, key: Any, parameter: str) -> int:
+    """Give the position of the one column that a key of a dict stands for."""
+    first, *more = find_columns(table, [key], parameter)
+    if more:
+        names = listing(table.names[at] for at in [first, *more])
+        raise InputError(f"In {parameter}, {key!r} selects {names}. Name one column there.")
+    return first
 
 
 def find_column(table: Table, column: Columns, parameter: str) -> int | None:
@@ -46,7 +63,9 @@ def find_column(table: Table, column: Columns, parameter: str) -> int | None:
         raise InputError(f"{parameter} takes the name of one column of X, not its values.")
     positions = find_columns(table, column, parameter)
     if len(positions) > 1:
-        raise InputError(f"{parameter} takes one column, not {column!r}.")
+        names = listing(table.names[at] for at in positions)
+        chosen = f", which selects {names}" if is_selector(column) else ""
+        raise InputError(f"{parameter} takes one column, not {column!r}{chosen}.")
     return only(positions)
 
 

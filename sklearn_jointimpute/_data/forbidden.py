@@ -7,7 +7,8 @@ import numpy as np
 
 from sklearn_jointimpute._data.codebook import Codebook, Variable
 from sklearn_jointimpute._data.columns import as_list
-from sklearn_jointimpute._data.labels import is_label, is_null, key_of, locate
+from sklearn_jointimpute._data.labels import is_label, locate
+from sklearn_jointimpute._data.missing import is_missing
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import ForbiddenWarning, InputError
@@ -27,8 +28,7 @@ def list_rules(forbidden: Any) -> list[Mapping[Any, Any]]:
 
 def real_labels(variable: Variable, labels: list[Any]) -> list[Any]:
     """Leave out the labels that mean a blank in a column."""
-    missing = set(map(key_of, variable.missing))
-    return [label for label in labels if not (is_null(label) or key_of(label) in missing)]
+    return [label for label in labels if not is_missing(variable.missing, label)]
 
 
 def encode_rules(

@@ -23,16 +23,27 @@ class Factorized(NamedTuple):
 
 
 def is_null(value: Any) -> bool:
-    """Tell whether a value is None, NaN, NaT or pandas' NA."""
+    """Tell whether a value is None, NaN, NaT, pandas' NA or one of Stata's missing values."""
     pandas = sys.modules.get("pandas")
-    return value is None or (pandas is not None and value is pandas.NA) or bool(value != value)
+    if value is None or (pandas is not None and value is pandas.NA):
+        return True
+    return _is_stata_missing(value) or bool(value != value)
+
+
+def is_gap(value: Any) -> bool:
+    """Tell whether any cell, also one that holds an array, is null."""
+    return is_null(value) if is_label(value) else _is_stata_missing(value)
+
+
+def _is_stata_missing(value: Any) -> bool:
+    return type(value).__name__ == "StataMissingValue"
 
 
 def null_mask(values: Array) -> Array:
     """Tell which values of a column are null."""
     if values.dtype != object:
         return np.asarray(values != values)
-    return np.fromiter((is_label(v) and is_null(v) for v in values), bool, len(values))
+    return np.fromiter(map(is_gap, values), bool, len(values))
 
 
 def is_label(value: Any) -> bool:
@@ -63,13 +74,33 @@ def locate(labels: Iterable[Any], known: Sequence[Any]) -> list[int]:
     """Find each label among the known ones, or give -1.
 
     A Boolean matches 0 or 1 only when nothing matches it exactly, since a gap turns a
-    Boolean array into floats.
+    Boolean array into floats. So does 0.1 in single precision match 0.1 in double.
     """
     exact = {key_of(label): code for code, label in enumerate(known)}
     labels = list(labels)
     taken = set(map(key_of, labels))
     loose = {label: code for code, label in enumerate(known) if key_of(label) not in taken}
-    return [exact.get(key_of(label), loose.get(label, -1)) for label in labels]
+    found = [exact.get(key_of(label), loose.get(label, -1)) for label in labels]
+    if loose and -1 in found:
+        twins = float_twins(label for label, at in zip(labels, found, strict=True) if at < 0)
+        loose = {label: loose[twin] for label, twin in twins.items() if twin in loose}
+        found = [loose.get(label, at) for label, at in zip(labels, found, strict=True)]
+    return found
+
+
+def as_written(values: Array) -> Array:
+    """Widen single-precision floats to the decimals that they stand for, such as 0.1."""
+    return np.where(values == np.trunc(values), values, values.astype(str).astype(np.float64))
+
+
+def float_twins(labels: Iterable[Any]) -> dict[float, float]:
+    """Pair each decimal with its single-precision value, and each such value with its decimal."""
+    floats = np.array([label for label in labels if type(label) is float and abs(label) < 2**24])
+    single = floats.astype(np.float32)
+    written = as_written(single)
+    twins = np.where(floats == single, written, np.where(floats == written, single, floats))
+    differs = twins != floats
+    return dict(zip(floats[differs].tolist(), twins[differs].tolist(), strict=True))
 
 
 def sort_labels(labels: Sequence[Any]) -> list[Any]:
@@ -104,8 +135,27 @@ def label_array(labels: Sequence[Any]) -> Array:
 
 def same_labels(cast: Iterable[Any], labels: Sequence[Any]) -> bool:
     """Tell whether labels came through a cast unchanged."""
-    pairs = zip(cast, labels, strict=True)
-    return all(not is_null(new) and bool(plain(new) == old) for new, old in pairs)
+    for new, old in zip(map(plain, cast), labels, strict=True):
+        if is_null(new):
+            return False
+        # Single precision holds 0.1 as well as it can, but the reverse would change a value.
+        if not (new == old or (type(new) is float and _is_single(new, old))):
+            return False
+    return True
+
+
+def _is_single(number: float, label: Any) -> bool:
+    if type(label) is not float or not abs(label) < 2**24:
+        return False
+    single = np.float32(label)
+    return float(single) == number and float(str(single)) == label
+
+
+def narrowed(values: Array) -> Array:
+    """Give objects that are all Booleans or all numbers a dtype that scikit-learn knows."""
+    if values.dtype != object or values.ndim != 1 or isinstance(values[0], str):
+        return values
+    return label_array(list(map(plain, values)))
 
 
 def extended(declared: list[Any], needed: Sequence[Any], fitted: Sequence[Any]) -> list[Any]:
@@ -130,6 +180,8 @@ def factorize_array(values: Array) -> Factorized:
         return Factorized(codes, found)
     keys = listed = values.tolist()
     kinds = set(map(type, listed))
+    if any(kind.__name__ == "StataMissingValue" for kind in kinds):  # they cannot be hashed
+        keys = listed = [None if _is_stata_missing(value) else value for value in listed]
     if kinds & {bool, np.bool_} and len(kinds) > 1:
         keys = list(map(key_of, listed))
     distinct = dict(zip(keys, listed, strict=True))

@@ -24,7 +24,7 @@ _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 class PandasTable(Table):
-    """A pandas frame. Rows are matched by position, whatever the index is."""
+    """A pandas frame. Its rows are read by position, whatever the index is."""
 
     library = "pandas"
 
@@ -127,7 +127,10 @@ def _arrow_table(column: Any) -> Table:
 
 def _factorize_objects(column: Array) -> Factorized:
     # The None keeps pandas from hashing C strings, which end at the first NUL.
-    codes, values = pd.factorize(np.append(column, objects([None])))
+    try:
+        codes, values = pd.factorize(np.append(column, objects([None])))
+    except TypeError:  # Stata's missing values, or else no labels at all
+        return factorize_array(column)
     if not {0, 1}.isdisjoint(values):
         # Some pandas releases merge False with 0.
         return factorize_array(column)

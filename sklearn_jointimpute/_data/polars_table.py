@@ -1,6 +1,8 @@
 """polars frames."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -69,7 +71,7 @@ class PolarsTable(Table):
         if column.dtype.is_temporal() and not distinct.equals(
             pl.Series(values.tolist(), dtype=column.dtype)
         ):
-            raise TypeError(TOO_FINE)
+            values = _exact_times(distinct)
         return Factorized(codes, values)
 
     def _filled(self, fill: Fill) -> Any:
@@ -94,8 +96,38 @@ class PolarsTable(Table):
         return pl.concat([column, labels], rechunk=True).gather(fill.sources(self.n_rows))
 
 
+def _exact_times(column: Any) -> Array:
+    """Read nanoseconds as pandas' scalars, which equal the labels of the other containers."""
+    if column.dtype == pl.Time or not find_spec("pandas"):
+        raise TypeError(f"{TOO_FINE}; cast it to an integer")
+    import pandas as pd
+
+    counts = column.to_physical().to_list()
+    if column.dtype == pl.Duration:
+        return objects(map(pd.Timedelta, counts))
+    return objects(pd.Timestamp(count, tz=column.dtype.time_zone) for count in counts)
+
+
+def exact_series(labels: list[Any]) -> Any:
+    """Make a series of times whose nanoseconds polars would drop; None for any other labels."""
+    first = next((label for label in labels if label is not None), None)
+    if not isinstance(first, datetime | timedelta):
+        return None
+    kind, part = (
+        (datetime, "nanosecond") if isinstance(first, datetime) else (timedelta, "nanoseconds")
+    )
+    fine = next((label for label in labels if getattr(label, part, 0)), None)
+    if fine is None or not all(label is None or isinstance(label, kind) for label in labels):
+        return None
+    zone = getattr(pl.Series([first]).dtype, "time_zone", None)
+    counts = pl.Series([None if label is None else type(fine)(label).value for label in labels])
+    return counts.cast(pl.Datetime("ns", zone) if kind is datetime else pl.Duration("ns"))
+
+
 def _typed(labels: list[Any], dtype: Any) -> Any:
     """Make a series of the labels, of the given dtype if that can hold them; None if mixed."""
+    if (exact := exact_series(labels)) is not None:
+        return exact
     own = pl.Series(labels, strict=False)
     if own.dtype == pl.Object or not same_labels(own.to_list(), labels):
         return None

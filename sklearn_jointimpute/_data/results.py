@@ -37,7 +37,14 @@ def make_table(library: str | None, columns: Mapping[Any, Array]) -> Any:
     if library == "pandas":
         return module.DataFrame(dict(columns))
     typed = {str(name): _one_type(column) for name, column in columns.items()}
-    return module.DataFrame(typed, strict=False) if library == "polars" else module.table(typed)
+    if library == "pyarrow":
+        return module.table(typed)
+    from sklearn_jointimpute._data.polars_table import exact_series
+
+    for name, column in typed.items():
+        if isinstance(column, list) and (exact := exact_series(column)) is not None:
+            typed[name] = exact
+    return module.DataFrame(typed, strict=False)
 
 
 def coded_table(

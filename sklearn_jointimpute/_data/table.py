@@ -69,6 +69,14 @@ class Table(ABC):
                 "hashable label."
             ) from error
 
+    def has(self, position: int) -> bool:
+        """Tell whether a column is there. A view in the order of ``fit`` may lack some."""
+        return True
+
+    def place(self, position: int) -> int:
+        """Give a column's position in the container itself, refusing one that is not there."""
+        return position
+
     def check_free(self, names: Sequence[str]) -> None:
         """Refuse to add columns whose names are taken."""
         for name in names:

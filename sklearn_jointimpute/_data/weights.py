@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointimpute._data.labels import is_label, is_null, objects, plain
+from sklearn_jointimpute._data.labels import is_gap, is_null, objects, plain
+from sklearn_jointimpute._data.rows import aligned
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
@@ -24,7 +25,7 @@ def as_numbers(values: Array, source: str) -> Array:
     if all(issubclass(kind, Real | Decimal) for kind in set(map(type, listed))):
         with suppress(OverflowError):
             return values.astype(np.float64)
-    wrong = [v for v in listed if not (isinstance(v, Real | Decimal | np.bool_) or _is_gap(v))]
+    wrong = [v for v in listed if not (isinstance(v, Real | Decimal | np.bool_) or is_gap(v))]
     if wrong:
         shown = next((v for v in wrong if "," in str(v)), wrong[0])
         raise InputError(
@@ -39,10 +40,6 @@ def _as_float(value: Any) -> float:
         return np.nan if is_null(value) else float(value)
     except OverflowError:
         return np.inf if value > 0 else -np.inf
-
-
-def _is_gap(value: Any) -> bool:
-    return is_label(value) and is_null(value)
 
 
 def check_weights(values: Array, source: str, *, allow_all_zero: bool = False) -> Array:
@@ -80,6 +77,8 @@ def read_weights(
     table: Table, position: int | None, sample_weight: Any, *, allow_all_zero: bool = False
 ) -> Array:
     """Read the weights from their column or from ``sample_weight``; without either, ones."""
+    if position is not None and sample_weight is not None and not table.has(position):
+        position = None
     check_one_source(table, position, sample_weight)
     key = "weights", position, id(sample_weight), allow_all_zero
     return table.once(key, lambda: _read_weights(table, position, sample_weight, allow_all_zero))
@@ -88,10 +87,16 @@ def read_weights(
 def _read_weights(
     table: Table, position: int | None, sample_weight: Any, allow_all_zero: bool
 ) -> Array:
+    values, source = raw_weights(table, position, sample_weight)
+    return check_weights(values, source, allow_all_zero=allow_all_zero)
+
+
+def raw_weights(table: Table, position: int | None, sample_weight: Any) -> tuple[Array, str]:
+    """Read the weights as numbers, with NaN for a blank. Also returns their name in messages."""
     if position is not None:
         values, source = table.values(position), f"The weight column {table.names[position]!r}"
     elif sample_weight is None:
-        return np.ones(table.n_rows)
+        return np.ones(table.n_rows), "sample_weight"
     else:
         source = "sample_weight"
         if isinstance(sample_weight, str):
@@ -99,6 +104,7 @@ def _read_weights(
                 f"sample_weight takes the weights, not {sample_weight!r}. To name a column of X, "
                 f"use weight_column={sample_weight!r}."
             )
+        sample_weight = aligned(table, sample_weight, source)
         try:
             values = np.asarray(sample_weight)
         except ValueError:
@@ -110,4 +116,4 @@ def _read_weights(
                 f"sample_weight has shape {values.shape}, but X has {table.n_rows} rows. "
                 "Give one weight a row, or name a column of X in weight_column."
             )
-    return check_weights(values, source, allow_all_zero=allow_all_zero)
+    return as_numbers(values, source), source

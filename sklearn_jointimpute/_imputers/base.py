@@ -4,10 +4,10 @@ from copy import copy
 from typing import Any
 
 import numpy as np
-from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_jointimpute._base import ItemEstimator
+from sklearn_jointimpute._data.codebook import Codebook
 from sklearn_jointimpute._data.columns import Roles, only
 from sklearn_jointimpute._data.identity import hash_ids
 from sklearn_jointimpute._data.labels import objects
@@ -16,12 +16,13 @@ from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._imputers import partitions
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._options import draw_seed
+from sklearn_jointimpute._output import FrameTransformer
 from sklearn_jointimpute._sampling.draws import scramble
 from sklearn_jointimpute._typing import Array, Columns, Seed
 from sklearn_jointimpute.exceptions import InputError, ScoreWarning, WeightWarning
 
 
-class Imputer(TransformerMixin, ItemEstimator):
+class Imputer(FrameTransformer, ItemEstimator):
     """Base of the public imputers."""
 
     weight_column: Columns
@@ -31,6 +32,7 @@ class Imputer(TransformerMixin, ItemEstimator):
 
     items_: list[Any]
     categories_: list[Array]
+    _codebook: Codebook
     _roles: Roles
     _seed: int  # keys the ids when random_state is no integer
     _fingerprint: int  # of what was learned
@@ -115,7 +117,10 @@ class Imputer(TransformerMixin, ItemEstimator):
         check_is_fitted(self)
         meta = partitions.empty_frame(X, sample_weight)
         if list(meta.columns) != self._columns:
-            self._fitted_table(meta.reindex([0]))
+            table = self._fitted_table(meta.reindex([0]))
+            weights = self._roles["weight_column"] if self._balances else []
+            for position in [variable.position for variable in self._codebook] + weights:
+                table.place(position)  # refused now, and not when the result is computed
         if self._balances:
             self._check_unweighted()
         meta = meta.assign(**dict.fromkeys(self._indicator_names(self._columns), False))

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from sklearn_jointimpute._data.arranged import arranged
+from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 
@@ -26,7 +28,8 @@ def add_partitions(
     from dask import delayed
 
     shared = delayed([count], traverse=False)
-    parts = [delayed(_count)(partition, shared) for partition in X.to_delayed()]
+    columns = list(X.columns)
+    parts = [delayed(_count)(partition, shared, columns) for partition in X.to_delayed()]
     while len(parts) > 1:
         pairs = zip(parts[::2], [*parts[1::2], None], strict=False)
         parts = [delayed(add)(first, second) for first, second in pairs]
@@ -57,11 +60,15 @@ def fill_partitions(fill: Filler, X: Any, meta: Any, labels: Mapping[Any, Array]
 
 
 # The function travels in a list, as one piece of data that all the tasks share.
-def _count(partition: Any, shared: list[Callable[[Any], Total]]) -> Total | None:
-    return shared[0](partition) if len(partition) else None
+def _count(
+    partition: Any, shared: list[Callable[[Any], Total]], columns: list[Any]
+) -> Total | None:
+    # Dask lets each file keep its own order of columns.
+    return shared[0](arranged(as_table(partition), columns)) if len(partition) else None
 
 
 def _fill(partition: Any, shared: list[Filler], seed: list[int], columns: list[Any]) -> Any:
     if not len(partition):
-        return partition.assign(**dict.fromkeys(columns[partition.shape[1] :], False))
-    return shared[0](partition, seed)
+        return partition.reindex(columns=columns, fill_value=False)
+    filled = shared[0](partition, seed)
+    return filled if list(filled.columns) == columns else filled.reindex(columns=columns)

@@ -8,8 +8,10 @@ from sklearn_jointimpute._data.codebook import Variable, encode, missing_by_colu
 from sklearn_jointimpute._data.columns import find_columns, find_roles, only
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.label_checks import check_labels
-from sklearn_jointimpute._data.labels import is_null, locate
+from sklearn_jointimpute._data.labels import locate
+from sklearn_jointimpute._data.missing import is_missing
 from sklearn_jointimpute._data.numbers import read_distinct
+from sklearn_jointimpute._data.rows import aligned
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._imputers.chained.kinds import NUMERIC, kind_of
@@ -43,7 +45,8 @@ class Completion:
         sample_weight: Any,
         skips: Any,
     ) -> None:
-        self.before, self.after = as_table(X), as_table(completed)
+        self.before = as_table(X)
+        self.after = as_table(aligned(self.before, completed, "completed", quiet=True))
         roles = find_roles(self.before, items, weight_column=weight_column)
         weights = read_weights(self.before, only(roles["weight_column"]), sample_weight)
         self.positions, self.weights = roles["items"], weights / weights.max()
@@ -118,8 +121,8 @@ class Completion:
         }
 
         def matches(at: int, labels: list[Any]) -> Array:
-            is_code = max(locate(labels, self.missing.get(at, []))) >= 0
-            blank = at in self.skips or is_code or any(map(is_null, labels))
+            is_code = any(is_missing(self.missing.get(at, []), label) for label in labels)
+            blank = at in self.skips or is_code
             found = np.array(locate(list(gates[at].values), labels)) >= 0
             return np.asarray(np.append(found, blank)[gates[at].codes])
 

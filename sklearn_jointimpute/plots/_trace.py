@@ -1,5 +1,6 @@
 """The plot of a chained imputer's imputed shares by sweep."""
 
+import re
 import textwrap
 from collections.abc import Mapping
 from typing import Any, Self
@@ -10,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_jointimpute._data.columns import as_list
 from sklearn_jointimpute._data.labels import is_label
+from sklearn_jointimpute._data.selectors import matching
 from sklearn_jointimpute._imputers.chained.estimator import ChainedImputer
 from sklearn_jointimpute._messages import check_limit, listing
 from sklearn_jointimpute._typing import Array, Columns
@@ -96,6 +98,8 @@ class TraceDisplay:
         if items is None:
             names = sorted(trace, key=lambda name: -_moves(_shares(name, trace[name])).max())
             names = names[: np.size(ax) if np.ndim(ax) else _DEFAULT_PANELS]
+        elif isinstance(items, re.Pattern):
+            names = matching(items, list(trace)) or [items]
         else:
             names = [items] if is_label(items) and items in trace else as_list(items)
         for name in names:

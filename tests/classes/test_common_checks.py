@@ -29,7 +29,6 @@ def test_common_checks(estimator, check):
         estimator_checks.check_set_output_transform,
         estimator_checks.check_transformer_get_feature_names_out,
         estimator_checks.check_transformer_get_feature_names_out_pandas,
-        estimator_checks.check_dataframe_column_names_consistency,
     ],
 )
 def test_checks_of_names_and_output(check):

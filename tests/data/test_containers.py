@@ -42,7 +42,7 @@ def test_rows_match_by_position(imputer, index):
     assert completed.attrs == {"wave": 3}
     pd.testing.assert_frame_equal(fitted.transform(X[::-1]), expected[::-1])
     pd.testing.assert_frame_equal(fitted.transform_fractional(X).iloc[:, :4], expected)
-    weights = pd.Series([1, 3, 0, 0], index=[3, 2, 1, 0])
+    weights = pd.Series([1, 3, 0, 0], index=[4, 2, 1, 0])
     assert proportions("vote").fit(X, sample_weight=weights).joint_.tolist() == [0.25, 0.75]
 
 
@@ -90,8 +90,9 @@ def test_names_need_not_be_text(any_imputer, names):
     assert columns(completed)[1::2] == [list("abba"), [False, False, True, True]]
     assert list(completed)[:3] == list(names)
     assert list(fitted.get_feature_names_out()) == [*map(str, names), f"{names[1]}_imputed"]
-    with pytest.raises(InputError, match="same columns, in the same order"):
-        fitted.transform(X.iloc[:, ::-1])
+    assert columns(fitted.transform(X.iloc[:, ::-1]))[:3] == columns(completed)[2::-1]
+    with pytest.raises(InputError, match="those that it did not see"):
+        fitted.transform(X.set_axis([7, 8, 9], axis=1))
 
 
 def test_output_names_follow_the_input_names(any_imputer):
@@ -185,10 +186,8 @@ def test_arrays_go_by_position(any_estimator, items):
         any_estimator(items).fit([[1, 2]])
 
 
-@pytest.mark.parametrize(
-    "names", [["vote", "sex", "weight"], ["sex", "vote"], ["sex", "vote", "mass"]], ids=str
-)
-def test_columns_must_stay_as_in_fit(imputer, make_frame, names):
+@pytest.mark.parametrize("names", [[*SURVEY, "mass"], ["sex", "vote", "mass"]], ids=str)
+def test_a_column_that_fit_never_saw_is_refused(imputer, make_frame, names):
     fitted = imputer(**ROLES).fit(make_frame(SURVEY))
     X = make_frame({name: SURVEY.get(name, SURVEY["weight"]) for name in names})
     for method in "transform", "transform_fractional", "partial_fit", "score", "report":

@@ -113,7 +113,7 @@ def test_a_generator_is_advanced(generator):
     [
         {"item": ["c", "d"], "weight": [1, -1]},
         {"item": [["c"], ["d"]], "weight": [1, 1]},
-        {"weight": [1, 1], "item": ["c", "d"]},
+        {"item": ["c", "d"]},
         {"item": ["c", "A"], "weight": [1, 1]},  # a warning that has been made an error
     ],
 )

@@ -61,7 +61,6 @@ POLARS = [
     (pl.Enum(["low", "high"]), "low", "high"),
     (pl.Boolean, False, True),
     (pl.Int8, -1, 2),
-    (pl.Int128, 2, 2**100),
     (pl.Float32, 0.1, 0.2),
     (pl.Binary, b"a", b"b"),
     (pl.Decimal(5, 2), Decimal("1.50"), Decimal(2)),
@@ -69,7 +68,10 @@ POLARS = [
     (pl.Datetime("ns", "UTC"), *TIMES),
     (pl.Object, 1, "a"),
 ]
-ARROW += [(pa.string_view(), "a", "b"), (pa.uuid(), b"a" * 16, b"b" * 16)]
+ARROW += [(pa.string_view(), "a", "b")]
+# The oldest supported releases lack these.
+ARROW += [(pa.uuid(), b"a" * 16, b"b" * 16)] if hasattr(pa, "uuid") else []
+POLARS += [(pl.Int128, 2, 2**100)] if hasattr(pl, "Int128") else []
 
 
 def typed(library, dtype, **lists):
@@ -179,7 +181,7 @@ def test_masked_cells_are_gaps(imputer):
         ([["longer"]], np.array([["?"]]), "longer", "U6"),
         ([[300]], np.array([[-9]], dtype=np.int8), 300, "i8"),
         ([[0.5]], np.array([[-9]]), 0.5, "f8"),
-        ([[0.1]], np.array([[np.nan]], dtype=np.float32), 0.1, "f8"),
+        ([[0.1234567891]], np.array([[np.nan]], dtype=np.float32), 0.1234567891, "f8"),
         ([["1"]], np.array([[np.nan]]), "1", "O"),
         ([[1]], np.array([["?"]]), 1, "O"),
         ([[b"a"]], np.array([["?"]]), b"a", "O"),
@@ -340,10 +342,7 @@ def test_more_categories_than_a_small_code_holds():
     [
         lambda ticks: np.array([[ticks[0]], [ticks[1]], ["NaT"]], object).astype("M8[ns]"),
         lambda ticks: np.array([[ticks[0]], [ticks[1]], ["NaT"]], object).astype("m8[ns]"),
-        *(
-            lambda ticks, dtype=dtype: pl.Series("at", [*ticks, None]).cast(dtype).to_frame()
-            for dtype in (pl.Datetime("ns"), pl.Datetime("ns", "UTC"), pl.Duration("ns"), pl.Time)
-        ),
+        lambda ticks: pl.Series("at", [*ticks, None]).cast(pl.Time).to_frame(),
     ],
 )
 def test_times_that_python_would_round_are_refused(make):

@@ -7,7 +7,8 @@ import numpy as np
 from sklearn_jointimpute._data.codebook import Codebook, Variable, encode, missing_by_column
 from sklearn_jointimpute._data.columns import Roles
 from sklearn_jointimpute._data.label_checks import check_labels
-from sklearn_jointimpute._data.labels import is_null, key_of, locate, plain
+from sklearn_jointimpute._data.labels import locate, plain
+from sklearn_jointimpute._data.missing import is_missing
 from sklearn_jointimpute._data.numbers import read_distinct
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.chained.kinds import NUMERIC, kind_of
@@ -93,7 +94,7 @@ def learn_columns(
 
 
 def is_blank(variable: Variable, label: Any) -> bool:
-    return is_null(label) or key_of(label) in set(map(key_of, variable.missing))
+    return is_missing(variable.missing, label)
 
 
 def _check_size(levels: list[Levels], codebook: Codebook, variable: Variable, size: int) -> None:
