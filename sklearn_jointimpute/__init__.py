@@ -3,6 +3,7 @@
 from sklearn_jointimpute import datasets, diagnostics, exceptions, plots
 from sklearn_jointimpute._classes.builder import ImputationClassBuilder
 from sklearn_jointimpute._estimators.proportions import ProportionEstimator
+from sklearn_jointimpute._estimators.tables import TableEstimator
 from sklearn_jointimpute._imputers.chained.estimator import ChainedImputer
 from sklearn_jointimpute._imputers.hot_deck.estimators import (
     BalancedHotDeckImputer,
@@ -26,6 +27,7 @@ __all__ = [
     "SurveyBootstrap",
     "SurveyJackknife",
     "SurveyReplicates",
+    "TableEstimator",
     "datasets",
     "diagnostics",
     "exceptions",

@@ -119,8 +119,20 @@ def _plan_no_skips(state: State) -> None:
         state["_roles"] = state["_roles"] | {"gates": []}
 
 
+def _count_no_rows(state: State) -> None:
+    """The rows behind each figure are counted in ``fit``, so an older summary goes without."""
+    if "standard_error_" in state:
+        state["_descriptions"], state["_footprints"] = {}, {"psus": None, "stratum": None}
+        state["_compared"] = (
+            state["estimate_"],
+            state["standard_error_"],
+            state["_df"],
+            0 * state["_df"],
+        )
+
+
 # For each format, the steps that lead to the next. A step changes the state in place, and leaves
 # alone one that lacks its attributes: another class, or an estimator that was not fitted.
 MIGRATIONS: dict[int, list[Callable[[State], None]]] = {
-    1: [_factor_the_covariance, _name_the_labelling_step, _plan_no_skips],
+    1: [_factor_the_covariance, _name_the_labelling_step, _count_no_rows, _plan_no_skips],
 }

@@ -8,7 +8,8 @@ through one method, which is called once it is fitted::
     def __estimand__(self) -> Estimand
 
 One whose ``items`` default to the columns left over may also have
-``__leave_out__(table, names)``, which keeps the design's columns from becoming items.
+``__leave_out__(table, names)``, which keeps the design's columns from becoming items. A last step
+may have ``__skipped__(table, positions)``, which tells it of the items that are blank by design.
 
 In the shapes, ``n_sets`` counts sets of weights: one for the full sample, or a block of
 replicates. A code is a position in the labels of its variable, and -1 is a gap.
@@ -76,6 +77,8 @@ class ImputationModel(ABC):
     by_row = False  # rows with the same codes have different completions, so never share a line
     least_block = 1  # the fewest sets of weights that are worth a call of `expect`
     most_draws = 200  # that are worth their time, to estimate the variance of the draw
+    one_table = True  # its items are few enough for their joint table to be the default figures
+    numeric: Sequence[int] = ()  # the positions of the items that are measurements
     skipped: Sequence[int] = ()  # the positions of the items that stay blank where not asked
 
     @property
@@ -111,6 +114,7 @@ class Weighted(NamedTuple):
 
     codes: Array  # (n_completions, n_selected)
     weight: Array  # (n_completions, n_sets) the row's weight times the fraction
+    codebook: Codebook | None = None  # the estimand's with further labels, if any code needs them
 
 
 class Completed(Protocol):
@@ -126,12 +130,26 @@ class Completed(Protocol):
         """Give the container, outcome and weights (n,), to an estimand that has no codebook."""
 
 
+class Known(NamedTuple):
+    """Weighted lines with nothing left to impute, in the estimand's codes."""
+
+    codes: Array  # (n_lines, n_columns)
+    weight: Array  # (n_lines, n_sets)
+
+    def select(self, columns: Sequence[int]) -> Weighted:
+        return Weighted(self.codes[:, columns], self.weight)
+
+    def rows(self) -> tuple[Any, Array | None, Array]:
+        raise TypeError("An estimand with a codebook selects its columns.")
+
+
 class Kind(IntEnum):
     """What a figure is, which decides the scale of its interval."""
 
     OTHER = 0
     SHARE = 1
     ODDS_RATIO = 2
+    COUNT = 3  # a total of weights
 
 
 class Figures(NamedTuple):
@@ -141,7 +159,10 @@ class Figures(NamedTuple):
     names: Array
     kind: Array
     base: Array | None = None  # a place in `Estimand.bases`; None if any row may count in any
-    domain: Array | None = None  # numbered over all the bases; None without domains
+    domain: Array | None = None  # within its base; None without domains
+    # n - 1 times its variance in a simple random sample of n. By default, p (1 - p) for a share.
+    unit_variance: Array | None = None
+    n_shown: int | None = None  # if only the first so many are published
 
 
 class Base(NamedTuple):
@@ -169,6 +190,19 @@ class Term(NamedTuple):
     core: Any  # (k, k), sparse
 
 
+class Tables(Protocol):
+    """Figures that form tables. Each method finds what the user names, or raises an error."""
+
+    def domain_pairs(self, by: Any) -> tuple[Array, Array]:
+        """Give the positions (n_pairs,) of the same figure in two domains of a breakdown."""
+
+    def two_way(self, table: Any) -> Array:
+        """Give the positions (n_rows, n_columns) of a table's shares of the whole file."""
+
+    def wide(self, table: Any, values: Array) -> dict[str, Array]:
+        """Lay out one table's values (n_figures,) as it is printed."""
+
+
 class Estimand(ABC):
     """A fitted last step, as the engine sees it. It is sent to workers, so it holds no frame."""
 
@@ -177,6 +211,7 @@ class Estimand(ABC):
     size = 0  # about how many numbers it holds for each set of weights
     adjusts = False  # it makes up for nonresponse itself, and offers `completing`
     proportions: Any = None  # what the variance classes show as `proportions_`
+    report: Tables | None = None
 
     @abstractmethod
     def figures(self) -> Figures:
@@ -190,7 +225,7 @@ class Estimand(ABC):
         """From the completed file's codes (n_rows, n_columns), give the rows behind the figures."""
         return []
 
-    def domain_name(self, domain: int) -> str | None:
+    def domain_name(self, domain: int, base: int) -> str | None:
         """Spell out a domain for a message; None for the whole file."""
         return None
 
@@ -293,6 +328,10 @@ class Design(ABC):
     def clusters(self) -> Array:
         """Number the groups of rows (n_rows,) that the replicates move together."""
         return self.unit
+
+    def unit_strata(self) -> Array | None:
+        """Give the stratum of each unit (n_units,), sorted, if the units are PSUs."""
+        return None
 
     def is_census(self) -> bool:
         """Tell whether every stratum is known to be sampled in full."""

@@ -19,6 +19,7 @@ __all__ = [
     "FewCompleteCasesWarning",
     "ForbiddenWarning",
     "FormatVersionError",
+    "GapWarning",
     "InputError",
     "InputTypeError",
     "JointImputeError",
@@ -72,6 +73,10 @@ class PoolWideningWarning(JointImputeWarning):
 
 class FewCompleteCasesWarning(JointImputeWarning):
     """Few rows answered all the items."""
+
+
+class GapWarning(JointImputeWarning):
+    """Rows with a gap were left out of some tables."""
 
 
 class LabelWarning(JointImputeWarning):

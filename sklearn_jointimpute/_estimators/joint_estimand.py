@@ -44,7 +44,7 @@ class JointEstimand(Estimand):
         blocks, n_domains = blocks_of(self.layout.shape), self.layout.n_domains
         sizes = [block.size for block in blocks]
         totals = self._gives_totals()
-        cell = Kind.OTHER if totals else Kind.SHARE
+        cell = Kind.COUNT if totals else Kind.SHARE
         kind = [Kind.ODDS_RATIO if block.kind == "odds_ratio" else cell for block in blocks]
         base = [1 + block.items[0] if block.kind == "margin" else 0 for block in blocks]
         by_domain = self.estimator.domains_ is not None
@@ -54,6 +54,7 @@ class JointEstimand(Estimand):
             np.tile(np.repeat(kind, sizes), n_domains),
             np.tile(np.repeat(base, sizes), n_domains),
             np.arange(n_domains).repeat(sum(sizes)) if by_domain else None,
+            self._unit_variance(),
         )
 
     def evaluate(self, completed: Completed) -> Array:
@@ -65,7 +66,7 @@ class JointEstimand(Estimand):
             needed = items if "complete_case" in self.estimator.method else own
             yield Base(np.where((codes[:, needed] < 0).any(axis=1), -1, domain), own)
 
-    def domain_name(self, domain: int) -> str | None:
+    def domain_name(self, domain: int, base: int) -> str | None:
         codes = self.estimator._domains[domain]
         return describe_codes(self.codebook[: len(codes)], codes) or None
 
@@ -110,6 +111,14 @@ class JointEstimand(Estimand):
         )
         return [imputer, last]
 
+    def _unit_variance(self) -> Array | None:
+        """Give that of totals and of shares of a population, which is scaled like them."""
+        if self.layout.population_size is None:
+            return None
+        figures = self.estimator._flat().reshape(self.layout.n_domains, -1)
+        whole = figures[:, : self.estimator.joint_.size // len(figures)].sum(axis=1, keepdims=True)
+        return np.ravel(figures * (whole - figures))
+
     def _gives_totals(self) -> bool:
         """Tell whether ``population_size`` is a unit to count in, such as 1 or 1,000."""
         size, whole = self.layout.population_size, np.nansum(self.estimator.joint_)
@@ -118,7 +127,7 @@ class JointEstimand(Estimand):
 
     def _tables(self, completed: Completed) -> Proportions:
         lines = completed.select(range(len(self.codebook)))
-        tables: Proportions = self.estimator._estimate(*lines)[0]
+        tables: Proportions = self.estimator._estimate(lines.codes, lines.weight)[0]
         return tables
 
 

@@ -6,18 +6,22 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import clone
 
+from sklearn_jointimpute._data.labels import objects
 from sklearn_jointimpute._messages import warn
-from sklearn_jointimpute._protocols import Completed, Estimand, Figures
+from sklearn_jointimpute._protocols import Completed, Estimand, Figures, Kind
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute.exceptions import VarianceWarning, WeightWarning
+from sklearn_jointimpute.exceptions import InputError, VarianceWarning, WeightWarning
 
 _NO_PENALTY = 1e-6
 
 
 class ModelEstimand(Estimand):
-    """Fits the model again on the fractional rows. A custom statistic reads it."""
+    """Fits the model again on the fractional rows. Its figures are its coefficients."""
+
+    features: list[str] | None = None  # the names of its columns, where the model lacks them
 
     def __init__(self, model: Any, weights: Array, rescale: bool = True) -> None:
         # Penalties read weights as counts, so by default their full-sample mean is one.
@@ -39,10 +43,37 @@ class ModelEstimand(Estimand):
         yield self.fit(clone(self.estimator), *completed.rows())
 
     def figures(self) -> Figures:
-        raise NotImplementedError
+        model = self.estimator
+        if not hasattr(model, "coef_"):
+            raise InputError(
+                f"There is no default statistic for {type(model).__name__}, which has no coef_. "
+                "Pass one, such as statistic=lambda model: model.predict(new_rows)."
+            )
+        values, width = _coefficients(model), np.shape(model.coef_)[-1]
+        names = list(map(str, getattr(model, "feature_names_in_", self.features or [])))
+        names = names if len(names) == width else [f"x{at}" for at in range(width)]
+        names = ["intercept"] * (values.shape[1] - width) + names
+        if len(values) > 1:
+            classes = getattr(model, "classes_", [])
+            outcomes = classes if len(classes) == len(values) else range(len(values))
+            names = [f"{outcome}: {name}" for outcome in outcomes for name in names]
+        return Figures(values.ravel(), objects(names), np.full(values.size, Kind.OTHER))
 
     def evaluate(self, completed: Completed) -> Array:
-        raise NotImplementedError
+        values, expected = (
+            _coefficients(next(self.refitted(completed))),
+            _coefficients(self.estimator),
+        )
+        # A replicate that loses an outcome has other coefficients.
+        return (values if values.shape == expected.shape else np.nan * expected).reshape(1, -1)
+
+
+def _coefficients(model: Any) -> Array:
+    """Give a row for each outcome, with the intercept first if there is one."""
+    slopes = model.coef_.toarray() if sparse.issparse(model.coef_) else np.atleast_2d(model.coef_)
+    if not (hasattr(model, "intercept_") and getattr(model, "fit_intercept", True)):
+        return np.asarray(slopes, dtype=np.float64)
+    return np.column_stack([np.broadcast_to(model.intercept_, len(slopes)), slopes])
 
 
 def warn_if_penalised(model: Any, statistic: Callable[[Any], Any] | None) -> None:
@@ -61,7 +92,7 @@ def _penalty(model: Any) -> str | None:
     """Spell out the strength of a fitted model's penalty, if it has one."""
     if getattr(model, "penalty", "") is None:
         return None
-    for name in ("C_", "C", "alpha_", "alpha"):  # a search leaves its choice in a fitted attribute
+    for name in ("alpha_", "C_", "alpha", "C"):  # a search leaves its choice in a fitted attribute
         value = getattr(model, name, None)
         if isinstance(value, Real | np.ndarray):
             inverse = name.startswith("C")

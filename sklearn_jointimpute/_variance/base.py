@@ -1,4 +1,4 @@
-"""What the three variance classes share: fitting, and the published results."""
+"""What the three variance classes share: how they are fitted."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -6,11 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import MetaEstimatorMixin
-from sklearn.utils.validation import check_is_fitted
 
-from sklearn_jointimpute._base import SurveyEstimator
 from sklearn_jointimpute._data.containers import as_table
-from sklearn_jointimpute._data.results import make_table
 from sklearn_jointimpute._data.rows import by_position
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import raw_weights
@@ -27,30 +24,28 @@ from sklearn_jointimpute._protocols import Design, Figures, Kind
 from sklearn_jointimpute._typing import Array, Seed
 from sklearn_jointimpute._variance import inference, members
 from sklearn_jointimpute._variance.chain import Chain, Outcome, fit_chain
-from sklearn_jointimpute._variance.covariance import Covariance
 from sklearn_jointimpute._variance.engine import Engine
 from sklearn_jointimpute._variance.inference import Entries
+from sklearn_jointimpute._variance.results import VarianceResults, describe
 from sklearn_jointimpute._variance.scope import Scope, find_scope, stay_in_file
 from sklearn_jointimpute._variance.statistic import Statistic
-from sklearn_jointimpute._variance.support import support_of
+from sklearn_jointimpute._variance.support import Footprints, Support, support_of
 from sklearn_jointimpute.exceptions import InputError, JointImputeError
 
 MAX_STATISTICS = 1_000_000
 MAX_RESULTS = 100_000_000
-MAX_COVARIANCE = 10_000
 
 # From some rows of the file, their weights and whether anything is imputed: the replicates, and,
 # where the nonresponse variance must escape the finite population correction, the same without it.
 Designs = Callable[[Array | slice, Array, bool], tuple[Design, Design | None]]
 
 
-class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
+class ReplicateVariance(MetaEstimatorMixin, VarianceResults):
     """Replicates the expectation, then adds the imputation variance. Subclasses give weights."""
 
     estimator: Any
     interval: str
     statistic: Statistic | None
-    confidence_level: float
     n_draws: int | None
     n_jobs: int | None
     random_state: Seed
@@ -71,7 +66,7 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
         ----------
         X : data frame, array or list of rows
             The whole sample, with its gaps. For a subpopulation, keep all the rows and use
-            ``ProportionEstimator(by=...)``: dropping rows can drop PSUs. A row whose weight is 0
+            ``by`` in the last step: dropping rows can drop PSUs. A row whose weight is 0
             or blank is outside the survey's scope: it counts for nothing, and needs no answers
             and no place in the design.
         y : array-like or column, optional
@@ -95,7 +90,7 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
         rows, chain, rng = self._fit_in_scope(table, y, sample_weight, scope, columns, seed)
         imputes, estimand = bool(chain.steps), chain.estimand
         design, uncorrected = make_designs(rows, chain.weights, imputes or estimand.adjusts)
-        figures, entries = _describe(chain, design)
+        figures, entries, support, footprints = _describe(chain, design)
         engine = Engine(chain, entries, rng, self.n_draws, self.n_jobs, self.verbose)
         replicates, centre, spread, total, naive = engine.measure(design, uncorrected)
 
@@ -110,62 +105,27 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
             entries, errors, self.interval, self.confidence_level, replicates, centre, stretch
         )
 
-        shown = slice(len(entries.estimate))
+        count = len(entries.estimate)
+        shown = slice(figures.n_shown or count)
         labelled = self.statistic is None and members.has_estimand(estimand.estimator)
         self._remember_columns(table)
-        self._seed, self._df = seed, entries.df
+        self._seed, self._df = seed, entries.df[shown]
         self._labelling = estimand.estimator if labelled else None
-        self._covariance = total.select(shown).packed()
+        self._covariance = total.select(slice(count)).packed()
+        self._compared = entries.estimate, errors[:count], entries.df, support.footprint
+        described = {} if figures.base is None else describe(figures, support, errors[:count])
+        self._descriptions = {name: column[shown] for name, column in described.items()}
+        self._footprints = footprints
         self._weight_column, self._weighted_apart = chain.weight_column, sample_weight is not None
         self.estimator_, self.proportions_ = chain.estimator, estimand.proportions
-        self.estimate_, self.statistic_names_ = entries.estimate, entries.names
+        self.estimate_, self.statistic_names_ = entries.estimate[shown], entries.names[shown]
         self.standard_error_, self.naive_standard_error_ = errors[shown], naive_errors[shown]
-        self.confidence_interval_ = limits
-        self.degrees_of_freedom_ = _by_domain(entries.df, figures.domain)
-        self.replicates_, self.replicate_scales_ = replicates, design.scales
+        self.confidence_interval_ = limits[shown]
+        self.degrees_of_freedom_ = _by_domain(
+            entries.df, None if estimand.report else figures.domain
+        )
+        self.replicates_, self.replicate_scales_ = replicates[:, shown], design.scales
         return self
-
-    @property
-    def covariance_(self) -> Array:
-        """The total covariance, of shape (n_statistics, n_statistics), formed when it is read."""
-        check_is_fitted(self)
-        remedy = "Tabulate fewer items or domains, or pick some entries with statistic."
-        check_limit(len(self.estimate_), MAX_COVARIANCE, "statistics in covariance_", remedy)
-        covariance = Covariance.unpacked(self._covariance).dense()
-        unknown = ~np.isfinite(self.standard_error_)
-        covariance[unknown], covariance[:, unknown] = np.nan, np.nan
-        np.fill_diagonal(covariance, self.standard_error_**2)
-        return covariance
-
-    def __dir__(self) -> list[str]:
-        # scikit-learn reads every attribute to list it, which would form the matrix.
-        names = [name for name in object.__dir__(self) if name != "covariance_"]
-        fitted = ["covariance_"] if hasattr(self, "estimate_") else []
-        return [name for name in names if hasattr(self, name)] + fitted
-
-    def summary(self) -> Any:
-        """List each estimate with its standard error and interval.
-
-        Returns
-        -------
-        table
-            ``statistic``, ``estimate``, ``standard_error``, ``lower``, ``upper``,
-            ``naive_standard_error`` (which treats imputed values as observed) and
-            ``degrees_of_freedom``. For the default statistic, the label columns and ``kind`` of
-            :meth:`ProportionEstimator.summary` come first.
-        """
-        check_is_fitted(self)
-        figures = {
-            "statistic": self.statistic_names_,
-            "estimate": self.estimate_,
-            "standard_error": self.standard_error_,
-            "lower": self.confidence_interval_[:, 0],
-            "upper": self.confidence_interval_[:, 1],
-            "naive_standard_error": self.naive_standard_error_,
-            "degrees_of_freedom": self._df,
-        }
-        labels = self._labelling.__estimand__().label_columns(figures) if self._labelling else {}
-        return make_table(self._library, labels | figures)
 
     def _find_scope(self, table: Table, sample_weight: Any) -> Scope:
         members.check_estimator(self.estimator)
@@ -209,16 +169,23 @@ class ReplicateVariance(MetaEstimatorMixin, SurveyEstimator):
         check_jobs(self.n_jobs)
 
 
-def _describe(chain: Chain, design: Design) -> tuple[Figures, Entries]:
+def _describe(chain: Chain, design: Design) -> tuple[Figures, Entries, Support, Footprints]:
     """Gather what is known of the figures before any replicate."""
     remedy = "Tabulate fewer items or domains at a time, or pick some entries with statistic."
     if chain.statistic is None:  # before their names are spelled out
         check_limit(chain.estimand.size, MAX_STATISTICS, "statistics", remedy)
     figures = chain.estimand.figures()
     check_limit(len(figures.estimate) * design.stop, MAX_RESULTS, "replicate results", remedy)
-    kinds = figures.kind == Kind.SHARE, figures.kind == Kind.ODDS_RATIO
-    support, census = support_of(chain, figures, design), design.is_census() and not chain.steps
-    return figures, Entries(figures.estimate, figures.names, *kinds, *support, census)
+    kinds = (figures.kind == kind for kind in (Kind.SHARE, Kind.ODDS_RATIO, Kind.COUNT))
+    support, footprints = support_of(chain, figures, design)
+    census = design.is_census() and not chain.steps
+    rows = support.n == 0, support.df, support.n_rows
+    return (
+        figures,
+        Entries._make([figures.estimate, figures.names, *kinds, *rows, census]),
+        support,
+        footprints,
+    )
 
 
 def _by_domain(df: Array, domain: Array | None) -> Any:

@@ -1,5 +1,6 @@
 """Fit the wrapped steps on the full sample, and keep what each of them saw."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,6 +129,7 @@ class _Run:
         self.sample_weight, self.reserved = sample_weight, reserved
         self.steps: list[Step] = []
         self.weighed: list[tuple[Any, Any, Array]] = []  # each step, its column and its weights
+        self.previous: Any = None  # the step that gave the data
         self._table: Table | None = table
 
     @property
@@ -160,6 +162,7 @@ class _Run:
             step = Step(member, self.data)
         if self.steps or step.model is not None:
             self.steps.append(step)
+        self.previous = member
         self.data, self._table, self.outcome = output, None, self.outcome.after(member, output)
 
     def finish(self, last: Any, rescale_weights: bool) -> tuple[Step, Estimand]:
@@ -167,10 +170,14 @@ class _Run:
         if not members.has_estimand(last):
             weights = self.weights
             model = ModelEstimand(last, weights, rescale_weights)
+            with suppress(AttributeError, ValueError):  # not every step names its output
+                model.features = list(self.previous.get_feature_names_out())
             model.fit(last, self.data, self.outcome.values, weights)
             return Step(last, self.data), model
         with reading_once(self.table):
             weights = self._prepare(last)
+            if hasattr(last, "__skipped__") and (skipped := self._skipped()):
+                last.__skipped__(self.table, skipped)
             last.fit(self.data, sample_weight=self.sample_weight)
             estimand = last.__estimand__()
             return Step(last, self.data, self._sample(estimand.codebook or [], weights)), estimand
@@ -194,6 +201,18 @@ class _Run:
             (member, column, read_weights(self.table, position, self.sample_weight))
         )
         return self.weights
+
+    def _skipped(self) -> list[int]:
+        """Find the items that the imputers leave blank, after any step that moves columns."""
+        found = [
+            (s.sample.table.names[at], at)
+            for s in self.steps
+            if s.model and s.sample
+            for at in s.model.skipped
+        ]
+        if all(step.sample is not None for step in self.steps):
+            return [at for _, at in found]
+        return [self.table.names.index(name) for name, _ in found if name in self.table.names]
 
     def _sample(self, codebook: Codebook, weights: Array) -> Sample:
         return Sample(self.table, encode(self.table, codebook)[1], weights)

@@ -10,12 +10,12 @@ from scipy import sparse
 from sklearn_jointimpute._arrays import group_rows
 from sklearn_jointimpute._data.codebook import Codebook, encode
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._protocols import Chances, Design, Nonresponse, Sample, Term
+from sklearn_jointimpute._protocols import Chances, Design, Known, Nonresponse, Sample, Term
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain
 from sklearn_jointimpute._variance.combining import Expected, Reading, sources_of
 from sklearn_jointimpute._variance.frame_path import FramePath
-from sklearn_jointimpute._variance.paths import Known, Replicates
+from sklearn_jointimpute._variance.paths import Replicates
 
 _NUMBERS_PER_BLOCK = 2**20
 _MOST_NUMBERS_PER_BLOCK = 2**24

@@ -43,6 +43,12 @@ class Covariance:
         terms = tuple(Term(scale @ loadings, core) for loadings, core in self.terms)
         return Covariance(terms, self.variances * factors**2)
 
+    def variances_of(self, combinations: Any) -> Array:
+        """Give the variance of each row of a sparse matrix (n, n_figures) of coefficients."""
+        return Covariance.of(
+            *(Term(combinations @ own, core) for own, core in self.terms)
+        ).variances
+
     def dense(self) -> Array:
         """Form the matrix (n_figures, n_figures)."""
         total = np.zeros((len(self.variances),) * 2)

@@ -24,9 +24,10 @@ class Rows(NamedTuple):
     y: Array | None
     weights: Array
     codes: Array  # in the estimand's codebook, if it has one
+    codebook: Codebook | None = None  # that one, with any labels that are new
 
     def select(self, columns: Sequence[int]) -> Weighted:
-        return Weighted(self.codes[:, columns], self.weights[:, None])
+        return Weighted(self.codes[:, columns], self.weights[:, None], self.codebook)
 
     def rows(self) -> tuple[Any, Array | None, Array]:
         return self.data, self.y, self.weights
@@ -115,8 +116,12 @@ class FramePath:
     def _finish(self, data: Any, outcome: Outcome, weights: Array) -> Array:
         """Evaluate the estimand on another completion than the published one."""
         estimand = self.chain.estimand
-        codes = _encoded(as_table(data), estimand.codebook) if estimand.codebook else np.empty(0)
-        return np.asarray(estimand.evaluate(Rows(data, outcome.values, weights, codes))[0])
+        coded = (
+            _encoded(as_table(data), estimand.codebook)
+            if estimand.codebook
+            else (np.empty(0), None)
+        )
+        return np.asarray(estimand.evaluate(Rows(data, outcome.values, weights, *coded))[0])
 
 
 def _written(imputer: Any, table: Table, lines: Lines, ways: Completions) -> Any:
@@ -131,7 +136,7 @@ def _written(imputer: Any, table: Table, lines: Lines, ways: Completions) -> Any
     return table.take(ways.source).completed(fills, flags)
 
 
-def _encoded(table: Table, fitted: Codebook) -> Array:
+def _encoded(table: Table, fitted: Codebook) -> tuple[Array, Codebook]:
     codebook, codes = encode(table, fitted)
     for found, known in zip(codebook, fitted, strict=True):
         if found.is_item and len(found.labels) > len(known.labels):
@@ -140,7 +145,7 @@ def _encoded(table: Table, fitted: Codebook) -> Array:
                 "which the completed file lacks. Give the item a categorical dtype that "
                 "declares all its labels."
             )
-    return codes
+    return codes, codebook
 
 
 def _like(step: Step, data: Any) -> Any:

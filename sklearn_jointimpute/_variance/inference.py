@@ -23,6 +23,8 @@ class Entries(NamedTuple):
     names: Array
     is_share: Array
     is_ratio: Array
+    is_count: Array
+    is_empty: Array  # no row stands behind it
     df: Array
     n_rows: Array  # respondents of positive weight, in its domain
     census: bool  # no stratum has any sampling error
@@ -58,7 +60,7 @@ class Entries(NamedTuple):
 
     def notify(self, which: Array, problem: str) -> None:
         """Warn about some entries, other than those whose estimate speaks for itself."""
-        names = self.names[which & ~self.degenerate()]
+        names = self.names[which & ~self.degenerate() & ~self.is_empty]
         if len(names):
             warn(f"For {len(names)} statistic(s), {listing(names, 3)}: {problem}", VarianceWarning)
 
@@ -161,6 +163,12 @@ def confidence_intervals(
             limits[inside] = intervals.logit(share, error, df, tail)[inside]
         elif method == "korn_graubard":
             exact = inside
+        if method in ("logit", "korn_graubard"):  # a small count is skewed, and never negative
+            counts = entries.is_count & (estimate > 0)
+            logs = intervals.symmetric(np.log(estimate), error / estimate, df, tail)
+            limits[counts] = np.exp(logs[counts])
+        elif method == "percentile":
+            limits[entries.is_count] = limits[entries.is_count].clip(0)
         if method != "normal" and not entries.census:
             # No replicate moves a share of 0 or 1, which is far from knowing it exactly.
             exact = exact | entries.is_share & np.isin(share, [0, 1]) & ~np.isnan(error)

@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sklearn_jointimpute._arrays import group_rows
-from sklearn_jointimpute._protocols import Design
+from sklearn_jointimpute._protocols import Design, Known
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain
 from sklearn_jointimpute._variance.frame_path import Rows
-from sklearn_jointimpute._variance.paths import Known
 
 _MOST_PROBES = 2000
 _MOST_REFITS = 500

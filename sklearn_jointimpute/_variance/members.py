@@ -52,7 +52,7 @@ def list_members(estimator: Any, statistic: Statistic | None) -> list[Any]:
             f"statistic must be a function of the fitted last step, not {statistic!r}."
         )
     if not (is_imputer(members[-1]) or has_estimand(members[-1])):
-        _check_model(members[-1], statistic)
+        _check_model(members[-1])
     return members
 
 
@@ -76,14 +76,9 @@ def _flatten(estimator: Any) -> Iterator[Any]:
         yield estimator
 
 
-def _check_model(last: Any, statistic: Statistic | None) -> None:
+def _check_model(last: Any) -> None:
     if is_own(last) or not has_fit_parameter(last, "sample_weight"):
         raise InputError(
             f"{type(last).__name__} cannot be the last step. End with an imputer, a "
-            "ProportionEstimator or a model whose fit takes sample_weight."
-        )
-    if statistic is None:
-        raise InputError(
-            f"There is no default statistic for {type(last).__name__}. Pass one, such as "
-            "statistic=lambda model: model.coef_.ravel()."
+            "TableEstimator, a ProportionEstimator or a model whose fit takes sample_weight."
         )

@@ -1,11 +1,11 @@
 """What the engine asks of a way to evaluate replicates."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sklearn_jointimpute._protocols import Design, Term, Weighted
+from sklearn_jointimpute._protocols import Design, Term
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain
 
@@ -35,16 +35,3 @@ class Path(Protocol):
 
     def exact_covariance(self) -> Term | None:
         """Give the covariance of the draw, where it has a closed form."""
-
-
-class Known(NamedTuple):
-    """Weighted lines with nothing left to impute, in the estimand's codes."""
-
-    codes: Array  # (n_lines, n_columns)
-    weight: Array  # (n_lines, n_sets)
-
-    def select(self, columns: Sequence[int]) -> Weighted:
-        return Weighted(self.codes[:, columns], self.weight)
-
-    def rows(self) -> tuple[Any, Array | None, Array]:
-        raise TypeError("An estimand with a codebook selects its columns.")

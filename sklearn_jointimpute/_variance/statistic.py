@@ -45,8 +45,8 @@ class StatisticEstimand(Estimand):
     def bases(self, codes: Array) -> Iterable[Base]:
         return self.inner.bases(codes)
 
-    def domain_name(self, domain: int) -> str | None:
-        return self.inner.domain_name(domain)
+    def domain_name(self, domain: int, base: int) -> str | None:
+        return self.inner.domain_name(domain, base)
 
     def completing(self) -> list[Any]:
         return self.inner.completing()

@@ -57,6 +57,9 @@ class StratifiedDesign(Design):
         moving = np.bincount(domain[moves[stratum]], minlength=n_domains)
         return np.where(df > 0, df, np.minimum(moving, psus - 1).clip(0))
 
+    def unit_strata(self) -> Array:
+        return self.strata.stratum
+
 
 class SampleDesign:
     """The design of a table, with the names that errors about it need.

@@ -1,9 +1,11 @@
-"""Count the degrees of freedom and the respondents that stand behind each figure."""
+"""Count the degrees of freedom and the rows that stand behind each figure."""
 
+import hashlib
 from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_jointimpute._arrays import chunks, group_rows
 from sklearn_jointimpute._data.codebook import Codebook
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._protocols import Design, Estimand, Figures
@@ -12,56 +14,115 @@ from sklearn_jointimpute._variance.chain import Chain
 from sklearn_jointimpute._variance.influence import narrowed_df
 from sklearn_jointimpute.exceptions import VarianceWarning
 
+_MOST_MARKS = 2**28  # of a PSU in a domain; beyond that, a union counts as its largest part
+
 
 class Support(NamedTuple):
     """For each figure, or for each domain of a base."""
 
     df: Array
     n_rows: Array  # respondents of positive weight
+    n: Array  # rows of positive weight
+    share_imputed: Array  # of their weight
+    footprint: Array  # a line of `Footprints.psus`
 
 
-def support_of(chain: Chain, figures: Figures, design: Design) -> Support:
+class Footprints(NamedTuple):
+    """The PSUs of each domain, from which a union of domains gets its degrees of freedom."""
+
+    psus: Array | None  # (n_domains, n_units / 8) as bits; None if the design does not tell
+    stratum: Array | None  # (n_units,) sorted
+
+    def union_df(self, lines: Array, df: Array) -> Array:
+        """From the lines and the degrees of freedom (n, n_parts) of parts, give the unions'."""
+        if self.psus is None or self.stratum is None:
+            return np.asarray(df.max(axis=1, initial=0))
+        number, examples = group_rows(lines)
+        starts, found = (
+            np.flatnonzero(np.diff(self.stratum, prepend=-1)),
+            np.empty(len(examples), int),
+        )
+        for part in chunks(len(examples), len(self.stratum) // 32):
+            bits = np.bitwise_or.reduce(self.psus[lines[examples[part]]], axis=1)
+            marks = np.unpackbits(bits, axis=1, count=len(self.stratum)).view(bool)
+            found[part] = marks.sum(axis=1) - np.logical_or.reduceat(marks, starts, axis=1).sum(
+                axis=1
+            )
+        return np.asarray(np.maximum(found[number], df.max(axis=1, initial=0)))
+
+
+def support_of(chain: Chain, figures: Figures, design: Design) -> tuple[Support, Footprints]:
     """Give each figure the rows of its base and domain; one without a base, those that move it."""
     count = len(figures.estimate)
     domain = np.zeros(count, dtype=np.intp) if figures.domain is None else figures.domain
-    bases, used = _of_bases(chain, design, int(domain.max()) + 1)
     if figures.base is None:
+        bases, used, _ = _of_bases(chain, design, {})
         _check_domains(chain.estimand, bases)
-        df = design.degrees_of_freedom(np.where(used, 0, -1), 1)
-        df = np.full(count, df[0])
+        df = np.full(count, design.degrees_of_freedom(np.where(used, 0, -1), 1)[0])
         if chain.statistic is not None:
             df = narrowed_df(chain, design, used, df)
-        return Support(df, np.full(count, used.sum()))
-    starts = np.cumsum([0, *(len(base.df) for base in bases)])
-    at = starts[figures.base] + domain
-    return Support(*(np.concatenate(column)[at] for column in zip(*bases, strict=True)))
+        rows = np.full(count, used.sum())
+        return Support(df, rows, rows, np.full(count, np.nan), 0 * rows), Footprints(None, None)
+    sizes = np.zeros(figures.base.max() + 1, dtype=np.intp)
+    np.maximum.at(sizes, figures.base, domain + 1)
+    bases, _, footprints = _of_bases(chain, design, dict(enumerate(sizes.tolist())))
+    at = np.cumsum([0, *(len(base.df) for base in bases)])[figures.base] + domain
+    return Support(*(np.concatenate(column)[at] for column in zip(*bases, strict=True))), footprints
 
 
-def _of_bases(chain: Chain, design: Design, n_domains: int) -> tuple[list[Support], Array]:
+def _of_bases(
+    chain: Chain, design: Design, n_domains: dict[int, int]
+) -> tuple[list[Support], Array, Footprints]:
     """Give the support of each base, and the rows that any of them uses.
 
     An imputed row counts toward the degrees of freedom, but is no respondent.
     """
-    sample, weighted = chain.last.sample, chain.weights > 0
+    sample, weighted, stratum = chain.last.sample, chain.weights > 0, design.unit_strata()
     if sample is None:
-        return [], weighted
+        return [], weighted, Footprints(None, None)
     imputed = _imputed(chain, chain.estimand.codebook or [])
-    bases, used = [], np.zeros(len(weighted), dtype=bool)
-    known: dict[bytes, Array] = {}  # the rank of supplied weights is slow to find
-    for base in chain.estimand.bases(sample.codes):
+    bases, used, marks, n_lines = [], np.zeros(len(weighted), dtype=bool), [], 0
+    known: dict[tuple[int, bytes], tuple[Array, Array]] = {}  # the rank of weights is slow to find
+    for index, base in enumerate(chain.estimand.bases(sample.codes)):
         domain = np.where(weighted, base.domain, -1)
-        size, counted = max(n_domains, int(domain.max()) + 1), domain >= 0
-        if (key := domain.astype(np.int32).tobytes()) not in known:
-            known[key] = design.degrees_of_freedom(domain, size)
-        responded = counted & ~imputed[:, base.items].any(axis=1)
-        bases.append(Support(known[key], np.bincount(domain[responded], minlength=size)))
-        used |= counted
-    return bases, used if bases else weighted
+        size = max(n_domains.get(index, 1), int(domain.max()) + 1)
+        if (
+            key := (size, hashlib.sha1(domain.tobytes(), usedforsecurity=False).digest())
+        ) not in known:
+            known[key] = design.degrees_of_freedom(domain, size), n_lines + np.arange(size)
+            n_lines += size
+            stratum = stratum if n_lines * design.n_units <= _MOST_MARKS else None
+            if stratum is not None:
+                present = np.zeros((size + 1, design.n_units), dtype=bool)
+                present[domain, design.unit] = True
+                marks.append(np.packbits(present[:-1], axis=1))
+        filled = imputed[:, base.items].any(axis=1)
+        rows, n_filled, weight, filled_weight = (
+            np.bincount(domain + 1, values, size + 1)[1:]
+            for values in (None, filled, chain.weights, chain.weights * filled)
+        )
+        share = filled_weight / np.where(weight > 0, weight, np.nan)
+        bases.append(
+            Support(known[key][0], rows - n_filled.astype(np.int64), rows, share, known[key][1])
+        )
+        used |= domain >= 0
+    footprints = (
+        Footprints(None, None)
+        if stratum is None or not marks
+        else Footprints(np.vstack(marks), stratum)
+    )
+    return bases, used if bases else weighted, footprints
 
 
 def _check_domains(estimand: Estimand, bases: list[Support]) -> None:
-    lacking = {int(at) for df, n_rows in bases for at in np.flatnonzero((df < 1) & (n_rows > 0))}
-    if lacking and (example := estimand.domain_name(min(lacking))):
+    lacking = {
+        name: None
+        for index, base in enumerate(bases)
+        for at in np.flatnonzero((base.df < 1) & (base.n_rows > 0))
+        if (name := estimand.domain_name(int(at), index))
+    }
+    if lacking:
+        example = next(iter(lacking))
         warn(
             f"{len(lacking)} domain(s), such as ({example}), have all their respondents in one "
             "PSU. The standard error of a statistic that reads one is too small. Use larger "

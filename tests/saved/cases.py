@@ -57,6 +57,14 @@ def estimators():
     balanced = package.BalancedHotDeckImputer(ITEMS, balance_by="stratum", shrinkage=2, **common)
     shares = package.ProportionEstimator(ITEMS, method="adjusted_available_case", **common)
     replicates = [f"replicate_{replicate}" for replicate in range(4)]
+    tables = package.TableEstimator(
+        ["id", ("travel", "cars")],
+        by="region",
+        measure=["row_proportion", "mean"],
+        weight_column="weight",
+        skipped="cars",
+        categorical="cars",
+    )
     return {
         "random": package.RandomHotDeckImputer(ITEMS, id_column="id", random_state=0, **common),
         "joint": package.JointHotDeckImputer(
@@ -75,6 +83,8 @@ def estimators():
             missing_values={"travel": "refused"},
             random_state=0,
         ),
+        "tables": tables,
+        "report": package.SurveyJackknife(tables, **design),
         "proportions": shares,
         "builder": package.ImputationClassBuilder(
             ITEMS, auxiliary=["region", "stratum"], n_classes=2, scores="both", random_state=0
@@ -98,6 +108,9 @@ def outputs(estimator):
     data, tables = survey_for(estimator), {}
     if hasattr(estimator, "summary"):
         tables["summary"] = estimator.summary()
+    if isinstance(getattr(estimator, "estimator", None), package.TableEstimator):
+        tables["differences"] = estimator.differences("region")
+        tables["test"] = pd.DataFrame([dict(estimator.test_independence(("travel", "cars")))])
     if hasattr(estimator, "replicate_weights") and callable(estimator.replicate_weights):
         tables["weights"] = estimator.replicate_weights(data).iloc[::30, :3]
     if hasattr(estimator, "cell_probabilities"):

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.cluster import KMeans
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyRegressor
 from sklearn.impute import SimpleImputer
@@ -158,7 +159,7 @@ def test_a_foreign_imputer_is_flagged(data):
         (make_pipeline(make_column_transformer((IMPUTER, ITEMS)), SHARES), None, "inside ColumnT"),
         (GridSearchCV(IMPUTER, {"min_donors": [1]}), None, "best_estimator_"),
         (make_pipeline(IMPUTER, KNeighborsClassifier()), slope, "cannot be the last step"),
-        (logistic(), None, "no default statistic"),
+        (make_pipeline(IMPUTER, KMeans(2)), None, "no default statistic"),
         (Pipeline([("none", "passthrough")]), None, "no steps"),
         (IMPUTER, lambda table: None, "returned nothing"),
         (IMPUTER, lambda table: ["a"], "array of numbers"),

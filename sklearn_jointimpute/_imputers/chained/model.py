@@ -1,6 +1,7 @@
 """The chained imputer's side of the contract with the variance engine."""
 
 from collections.abc import Iterator
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 
 MAX_COMPLETED_CELLS = 500_000_000
+_MOST_JOINT_CELLS = 1_000
 
 
 class ChainedModel(ImputationModel):
@@ -47,6 +49,9 @@ class ChainedModel(ImputationModel):
         questionnaire, gaps, grid = completer.questionnaire, batch.gaps, completer.models.grid
         self.codebook, self.codes = encode(table, questionnaire.codebook)
         self.skipped = list(questionnaire.declared.skips)
+        self.numeric = [self.codebook[item - 1].position for item in completer.donors]
+        n_cells = prod(len(self.codebook[item].labels) for item in self.items)
+        self.one_table = not self.numeric and n_cells <= _MOST_JOINT_CELLS
         # A balanced draw is a small part of the variance, and each one takes a whole chain.
         self.most_draws = 10 if imputer.balance else 50
         self.incomplete = (gaps.state == grid.unset).any(axis=1)

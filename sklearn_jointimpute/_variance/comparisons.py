@@ -1,0 +1,106 @@
+"""Contrasts among the figures, and the test of independence. Each needs only its own figures."""
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse, special
+from sklearn.utils import Bunch
+
+from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute._variance import intervals
+from sklearn_jointimpute._variance.covariance import Covariance
+from sklearn_jointimpute.exceptions import DesignError, InputError
+
+_AT_ONCE = 4096  # combinations, each of which takes a number for every replicate
+
+
+class Results(NamedTuple):
+    """What the comparisons read. The arrays are (n_figures,)."""
+
+    estimate: Array
+    standard_error: Array
+    df: Array
+    covariance: Covariance
+
+
+def read_coefficients(coefficients: Any, count: int) -> tuple[Array, Array]:
+    """Give the positions and the coefficients of a contrast, without those of 0."""
+    pairs = list(coefficients.items()) if isinstance(coefficients, Mapping) else []
+    for position, value in pairs:
+        if (
+            isinstance(position, bool)
+            or not isinstance(position, Integral)
+            or not -count <= int(position) < count
+        ):
+            raise InputError(
+                f"coefficients names row {position!r}, but the summary has rows 0 to {count - 1}."
+            )
+        if not (isinstance(value, Real) and np.isfinite(float(value))):
+            raise InputError(f"The coefficient of row {position} is {value!r}. Give a number.")
+    pairs = [(position % count, value) for position, value in pairs if value]
+    if not pairs:
+        raise InputError(
+            "coefficients must be a dict of numbers by row of the summary, such as "
+            f"{{3: 1, 5: -1}}, that are not all 0. It is {coefficients!r}."
+        )
+    positions, values = zip(*pairs, strict=True)
+    return np.array([positions]), np.array([values], dtype=np.float64)
+
+
+def combine(
+    results: Results, positions: Array, coefficients: Array, df: Array, level: float
+) -> dict[str, Array]:
+    """Estimate combinations, each a row of the positions and the coefficients (n, n_terms)."""
+    count, width = positions.shape
+    entries = coefficients.ravel(), positions.ravel(), np.arange(count + 1) * width
+    matrix = sparse.csr_array(entries, shape=(count, len(results.estimate)))
+    parts = [
+        results.covariance.variances_of(matrix[at : at + _AT_ONCE])
+        for at in range(0, count, _AT_ONCE)
+    ]
+    error = np.sqrt(np.concatenate([np.empty(0), *parts]).clip(0))
+    # A figure whose error is unknown or unbounded passes that on.
+    worst = results.standard_error[positions].sum(axis=1)
+    error = np.where(np.isfinite(worst), error, worst)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        estimate = (results.estimate[positions] * coefficients).sum(axis=1)
+        limits = intervals.symmetric(estimate, error, df, (1 - level) / 2)
+        p_value = 2 * special.stdtr(df, -np.abs(estimate) / np.where(error > 0, error, np.nan))
+    return {
+        "estimate": estimate,
+        "standard_error": error,
+        "lower": limits[:, 0],
+        "upper": limits[:, 1],
+        "degrees_of_freedom": df,
+        "p_value": p_value,
+    }
+
+
+def rao_scott(results: Results, places: Array) -> Bunch:
+    """Test independence by Rao and Scott's second-order F, on the shares at ``places`` (K, L)."""
+    shares = np.nan_to_num(results.estimate[places])
+    places = places[shares.sum(axis=1) > 0][:, shares.sum(axis=0) > 0]
+    if min(places.shape) < 2:
+        raise InputError("The test needs two categories that occur in each column of the table.")
+    if not np.isfinite(results.standard_error[places]).all():
+        raise DesignError("The design gives this table no standard errors, so it has no test.")
+    shares = results.estimate[places]
+    expected = np.outer(shares.sum(axis=1), shares.sum(axis=0))
+    pearson = (np.square(shares - expected) / expected).sum()
+    # The interactions, divided by the shares: the design effects are those of their logarithms.
+    interactions = np.kron(*(linalg.helmert(size) for size in places.shape))
+    slopes = interactions / np.where(shares > 0, shares, np.inf).ravel()
+    covariance = slopes @ results.covariance.select(places.ravel()).dense() @ slopes.T
+    effects = np.linalg.pinv(slopes @ interactions.T, hermitian=True) @ covariance
+    if not effects.trace() > 0:
+        raise DesignError("This table does not vary over the replicates, so it has no test.")
+    numerator = effects.trace() ** 2 / (effects @ effects).trace()
+    statistic, denominator = pearson / effects.trace(), numerator * results.df[places].max()
+    return Bunch(
+        statistic=float(statistic),
+        numerator_df=float(numerator),
+        denominator_df=float(denominator),
+        p_value=float(special.fdtrc(numerator, denominator, statistic)),
+    )
