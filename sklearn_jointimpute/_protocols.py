@@ -114,11 +114,14 @@ class Weighted(NamedTuple):
 
     codes: Array  # (n_completions, n_selected)
     weight: Array  # (n_completions, n_sets) the row's weight times the fraction
-    codebook: Codebook | None = None  # the estimand's with further labels, if any code needs them
 
 
 class Completed(Protocol):
     """The completed sample under some sets of weights."""
+
+    @property
+    def codebook(self) -> Codebook | None:
+        """The estimand's codebook with further labels, if some codes go beyond it."""
 
     def select(self, columns: Sequence[int]) -> Weighted:
         """Give some columns, by their places in the estimand's codebook.
@@ -135,6 +138,7 @@ class Known(NamedTuple):
 
     codes: Array  # (n_lines, n_columns)
     weight: Array  # (n_lines, n_sets)
+    codebook: Codebook | None = None
 
     def select(self, columns: Sequence[int]) -> Weighted:
         return Weighted(self.codes[:, columns], self.weight)

@@ -47,9 +47,9 @@ class TableEstimand(Estimand):
     def sums(self, completed: Completed) -> Iterator[tuple[Panel, Sums]]:
         """Yield each panel with the totals of its table and breakdown."""
         for columns, panels in groupby(self.report.panels, lambda panel: panel.columns):
-            own, (codes, weight, codebook) = list(panels), completed.select(columns)
+            own, (codes, weight) = list(panels), completed.select(columns)
             # A column derived from imputed ones can have values that the published file lacks.
-            labels = (codebook or self.codebook)[columns[-1]].labels
+            labels = (completed.codebook or self.codebook)[columns[-1]].labels
             numbers = np.array(labels if any(p.adds_values for p in own) else [], dtype=np.float64)
             sums = Sums(codes, weight, self.report.sizes(columns), numbers)
             yield from ((panel, sums) for panel in own)

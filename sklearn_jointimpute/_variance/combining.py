@@ -69,6 +69,8 @@ class Expected:
     An imputer that reads what an earlier one filled is given a line for each of those values.
     """
 
+    codebook = None  # an imputed value is one that somebody gave
+
     def __init__(
         self,
         models: list[ImputationModel],

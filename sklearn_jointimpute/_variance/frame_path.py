@@ -27,7 +27,7 @@ class Rows(NamedTuple):
     codebook: Codebook | None = None  # that one, with any labels that are new
 
     def select(self, columns: Sequence[int]) -> Weighted:
-        return Weighted(self.codes[:, columns], self.weights[:, None], self.codebook)
+        return Weighted(self.codes[:, columns], self.weights[:, None])
 
     def rows(self) -> tuple[Any, Array | None, Array]:
         return self.data, self.y, self.weights
