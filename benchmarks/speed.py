@@ -26,6 +26,7 @@ from sklearn_jointimpute import (
     ProportionEstimator,
     RandomHotDeckImputer,
     SurveyBootstrap,
+    SurveyJackknife,
 )
 from sklearn_jointimpute.exceptions import JointImputeWarning
 from tests.simulations import paper_population as paper
@@ -191,6 +192,19 @@ def replicates(scale, seconds):
         )
 
 
+def many_psus(scale, seconds):
+    """Each row is its own PSU, so the standard error of a share has a closed form."""
+    data = make_file(400_000 // scale, sizes=(5,), missing=0)
+    shares, first = ProportionEstimator("item_0", weight_column="weight"), data.item_0 == "answer 0"
+    residuals = data.weight * (first - np.average(first, weights=data.weight)) / data.weight.sum()
+    for fit in (SurveyJackknife(shares), SurveyBootstrap(shares, random_state=0)):
+        start = time.process_time()
+        error = fit.fit(data).standard_error_[0]
+        spent = time.process_time() - start
+        np.testing.assert_allclose(error, np.linalg.norm(residuals), rtol=0.1)
+        yield {"work": f"{type(fit).__name__}, {len(data):,} PSUs", "CPU seconds": round(spent, 1)}
+
+
 def tenfold(work, make_task, small, large, target, seconds):
     times, results = race(make_task(small), make_task(large), seconds=seconds)
     if isinstance(results[1], pd.DataFrame):
@@ -305,7 +319,7 @@ def parquet(scale, seconds):
 
 PARTS = {
     part.__name__: part
-    for part in (million_rows, replicates, growth, wide, small_calls, memory, parquet)
+    for part in (million_rows, replicates, many_psus, growth, wide, small_calls, memory, parquet)
 }
 
 

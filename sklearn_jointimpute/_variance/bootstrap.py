@@ -1,19 +1,23 @@
 """The bootstrap of strata and PSUs."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from sklearn_jointimpute._arrays import chunks, ratio
 from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._options import check_integer
-from sklearn_jointimpute._protocols import Design
+from sklearn_jointimpute._protocols import Design, Totals
 from sklearn_jointimpute._typing import Array, Columns, Seed
 from sklearn_jointimpute._variance.base import MAX_RESULTS
+from sklearn_jointimpute._variance.multinomial import Multinomials
 from sklearn_jointimpute._variance.resampling import DesignVariance
 from sklearn_jointimpute._variance.statistic import Statistic
 from sklearn_jointimpute._variance.strata import SampleDesign, Strata, StratifiedDesign
 from sklearn_jointimpute.exceptions import DesignError
+
+_MANY_PSUS = 100_000
 
 
 class Bootstrap(StratifiedDesign):
@@ -35,12 +39,16 @@ class Bootstrap(StratifiedDesign):
     def dense_rows(self) -> int:
         return max(self.n_units, int(self.n_draws.sum()))
 
+    def _line(self) -> tuple[Array, Array]:
+        """Give what each draw adds to a PSU's factor, and its factor if it is never drawn."""
+        spread, of_unit = np.sqrt(np.minimum(self.rescaling, 1)), self.strata.stratum
+        return (spread * ratio(self.sizes, self.n_draws))[of_unit], 1 - spread[of_unit]
+
     def _factors(self) -> Array:
         sizes, of_unit = self.sizes, self.strata.stratum
         n_slots, empty = sizes.sum(), sizes - self.strata.sizes
         slot = np.arange(self.n_units) + (empty.cumsum() - empty)[of_unit]
-        spread = np.sqrt(np.minimum(self.rescaling, 1))
-        gain, floor = (spread * ratio(sizes, self.n_draws))[of_unit], 1 - spread[of_unit]
+        gain, floor = self._line()
         size, first = (a.repeat(self.n_draws) for a in (sizes * 1.0, sizes.cumsum() - sizes))
         # Skipping ahead makes a replicate the same whichever block it is in.
         rng = np.random.Generator(np.random.PCG64(self.seed).advance(self.start * len(size)))
@@ -55,6 +63,64 @@ class Bootstrap(StratifiedDesign):
             ]
             factors[:, columns] = (times * gain + floor).T
         return factors
+
+
+class _LineSums:
+    """Gives ``slope @ times + level``. Long rows are cut, so that their additions can overlap."""
+
+    def __init__(self, slope: sparse.csr_array, level: Array) -> None:
+        starts = np.union1d(slope.indptr, np.arange(0, slope.nnz, 32))
+        shape = len(starts) - 1, slope.shape[1]
+        self.runs = sparse.csr_array((slope.data, slope.indices, starts), shape=shape)
+        self.line, self.level = slope.indptr.searchsorted(starts[:-1], side="right") - 1, level
+
+    def __call__(self, times: Array) -> Array:
+        return np.asarray(np.bincount(self.line, self.runs @ times, len(self.level)) + self.level)
+
+
+class LargeBootstrap(Bootstrap):
+    """The same for very many PSUs. Lines are weighed from the counts, a byte for each PSU."""
+
+    _counted: list[Array] | None = None
+
+    def __init__(self, strata: Strata, n_replicates: int, n_draws: Array, seed: int) -> None:
+        super().__init__(strata, n_replicates, n_draws, seed)
+        self.multinomials = Multinomials(self.sizes, self.n_draws)
+
+    def block(self, start: int, stop: int) -> Self:
+        block = super().block(start, stop)
+        block._counted = None
+        return block
+
+    def dense_rows(self) -> int:
+        return self.n_units // 8
+
+    def _times(self) -> list[Array]:
+        if self._counted is None:
+            rngs = (
+                np.random.default_rng([self.seed, 2, at]) for at in range(self.start, self.stop)
+            )
+            self._counted = list(map(self.multinomials.draw, rngs))
+        return self._counted
+
+    def _factors(self) -> Array:
+        gain, floor = self._line()
+        return np.asarray((np.array(self._times()) * gain + floor).T)
+
+    def prepared(self, weight: sparse.csc_array, n_donors: sparse.csc_array) -> Totals:
+        gain, floor = self._line()
+        lines = (weight, gain, floor), (n_donors, 1.0 * (floor == 0), 1.0 * (floor > 0))
+        sums = [
+            _LineSums(sparse.csr_array(each * slope), each @ level) for each, slope, level in lines
+        ]
+        return Totals(weight, n_donors, sums)
+
+    def weigh(self, totals: Totals) -> Array:
+        return np.column_stack([totals.sums[0](times) for times in self._times()])
+
+    def reweight(self, totals: Totals) -> tuple[Array, Array]:
+        n_donors = np.column_stack([totals.sums[1](times > 0) for times in self._times()])
+        return self.weigh(totals), n_donors
 
 
 class SurveyBootstrap(DesignVariance):
@@ -197,7 +263,9 @@ class SurveyBootstrap(DesignVariance):
         if self.resample_size is not None:
             check_integer("resample_size", self.resample_size, 1)
             n_draws = np.where(n_draws > 0, self.resample_size, 0)
-        design = Bootstrap(strata, self.n_replicates, n_draws, seed)
+        large = len(strata.stratum) > _MANY_PSUS and (n_draws <= strata.sizes).all()
+        kind = LargeBootstrap if large and not strata.lonely("adjust").any() else Bootstrap
+        design = kind(strata, self.n_replicates, n_draws, seed)
         if design.rescaling.max() > 1 + 1e-12:
             at = design.rescaling.argmax()
             raise DesignError(

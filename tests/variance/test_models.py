@@ -55,7 +55,8 @@ def test_penalised_coefficients_get_a_warning(model):
 def test_predictions_and_unpenalised_coefficients_get_none():
     fit_model(Ridge(), lambda model: model.predict([[1]]))
     fit_model(PoissonRegressor(alpha=0))
-    fit_model(LogisticRegression(C=np.inf))
+    model = LogisticRegression()  # scikit-learn 1.10 renames C
+    fit_model(model.set_params(**{"alpha": 0} if "alpha" in model.get_params() else {"C": np.inf}))
 
 
 @pytest.mark.parametrize("first", [[], [JointHotDeckImputer("item_0", weight_column="weight")]])
@@ -86,8 +87,8 @@ def test_totals_get_the_names_and_limits_of_totals(size):
     fit = SurveyJackknife(clone(TOTALS).set_params(population_size=size), **DESIGN).fit(data)
     assert fit.statistic_names_[0] == "Total(item_0=0.0)"
     assert fit.estimate_.min() < 1
-    limits = stats.t.interval(0.95, 7, fit.estimate_, fit.standard_error_)
-    assert_allclose(fit.confidence_interval_.T, limits)
+    logs = stats.t.interval(0.95, 7, np.log(fit.estimate_), fit.standard_error_ / fit.estimate_)
+    assert_allclose(fit.confidence_interval_.T, np.exp(logs))
 
 
 def test_weights_that_add_up_to_one_still_give_shares():
