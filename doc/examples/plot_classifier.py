@@ -51,10 +51,13 @@ print(f"Area under the ROC curve: {scores.mean():.2f}")
 # -------
 # Coefficients need another imputer. Values that are drawn without regard to the party would pull
 # them toward zero, so here the party is the class. Each replicate fits the imputer and the model
-# again; use more replicates for figures that you publish.
+# again; use more replicates for figures that you publish. The model has no penalty, which would
+# shrink both the coefficients and their standard errors.
+logistic = LogisticRegression(tol=1e-8)  # scikit-learn 1.10 renames C
+logistic.set_params(**{"alpha": 0} if "alpha" in logistic.get_params() else {"C": np.inf})
 imputer = BalancedHotDeckImputer(items, imputation_classes="republican")
 bootstrap = SurveyBootstrap(
-    make_pipeline(imputer, encoder, LogisticRegression()),
+    make_pipeline(imputer, encoder, logistic),
     statistic=lambda fitted: dict(zip(items, fitted.coef_[0], strict=True)),
     n_replicates=100,
     interval="normal",
