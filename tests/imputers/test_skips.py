@@ -11,7 +11,12 @@ import polars as pl
 import pytest
 from pandas.testing import assert_frame_equal
 
-from sklearn_jointimpute import BalancedHotDeckImputer, JointHotDeckImputer, RandomHotDeckImputer
+from sklearn_jointimpute import (
+    BalancedHotDeckImputer,
+    ChainedImputer,
+    JointHotDeckImputer,
+    RandomHotDeckImputer,
+)
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._imputers.skips import inherits, read_skips
 from sklearn_jointimpute.exceptions import ForbiddenWarning, InputError, LimitError, NoDonorError
@@ -44,8 +49,9 @@ def unasked(frame):
     """Work out from a file without missing gates who was not asked what."""
     now, job = frame["ever"].eq("no"), frame["age"].isin([0, 4])
     daily = now | frame["now"].eq("no")
-    help_ = now & frame["age"].isin([1, 2]) | frame["now"].eq("yes") & frame["job"].eq("no") | job
-    return pd.DataFrame({"now": now, "job": job, "daily": daily, "help": help_ | now})
+    nested = (now | frame["now"].eq("yes")) & (job | frame["job"].eq("no"))
+    help_ = now & frame["age"].isin([1, 2]) | nested
+    return pd.DataFrame({"now": now, "job": job, "daily": daily, "help": help_})
 
 
 def questionnaire(n_rows, n_extra=1, *, missing=0.25, complete_cases=True, seed=0):
@@ -249,3 +255,16 @@ def test_too_many_joint_conditions_are_refused():
     conditions = [{2 * at + 1: 0, 2 * at + 2: 0} for at in range(10)]
     with pytest.raises(LimitError, match="ways to be asked item 0"):
         JointHotDeckImputer(skips={0: conditions}).fit([[1] * 21, [None] + [0] * 20])
+
+
+@pytest.mark.parametrize("n_old", [2, 20])
+@pytest.mark.parametrize("kind", [RandomHotDeckImputer, JointHotDeckImputer, ChainedImputer])
+def test_a_nested_skip_keeps_the_rest_of_its_condition(kind, n_old):
+    # The old are asked whatever they smoke, so they neither outvote the young nor follow them.
+    rows = [["old", "no", None, None], *[["old", "no", None, "yes"]] * n_old]
+    rows += [["young", "no", None, None]] * 6 + [["young", "yes", "no", None]] * 3
+    rows += [["young", "yes", "yes", "no"], ["old", "yes", "no", "yes"]] * 3
+    frame = pd.DataFrame(rows, columns=["age", "ever", "now", "advice"])
+    skips = {"now": {"ever": "no"}, "advice": {"now": "no", "age": "young"}}
+    completed = kind(["ever", "now", "advice"], skips=skips, random_state=0).fit_transform(frame)
+    assert completed["advice"].isna().equals(frame["age"].eq("young") & frame["now"].ne("yes"))

@@ -43,7 +43,10 @@ class Routing:
                 {self.column[at]: self._codes(self.column[at], own) for at, own in each.items()}
                 for each in conditions
             ]
-            coded += [{gate: self.unasked[[gate]]} for own, gate in plan.inherited if own == item]
+            along = {gate for own, gate in plan.inherited if own == item}
+            for each in coded:
+                for gate in along & each.keys():
+                    each[gate] = np.union1d(each[gate], self.unasked[[gate]])
             self.conditions[item] = _merged(coded)
 
     @cached_property
@@ -148,7 +151,10 @@ def learn_inheritance(
         for nested in filter(skips.__contains__, gates_of(conditions)):
             routing = Routing(codebook, n_gates, plan)
             item, gate = routing.column[position], routing.column[nested]
-            skipped = routing.marked(codes)[:, gate] == routing.unasked[gate]
+            # Only rows that meet the rest of a condition can show it.
+            unasked = {gate: routing.unasked[[gate]]}
+            showing = [each | unasked for each in routing.conditions[item] if gate in each]
+            skipped = broken(showing, routing.marked(codes)).any(axis=1)
             if inherits((codes[:, item] >= 0).repeat(rows), skipped.repeat(rows)):
                 plan.inherited.append((item, gate))
     return plan
