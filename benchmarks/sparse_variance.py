@@ -52,10 +52,11 @@ def main():
     parser = make_parser(__doc__)
     parser.add_argument("--points", type=int, default=2000, help="samples for the true variance")
     parser.add_argument("--intervals", type=int, default=400, help="samples for the intervals")
+    parser.add_argument("--probabilities", choices=list(SETTINGS), help="run one setting only")
     options = parser.parse_args()
     n_points, n_intervals = (5, 2) if options.quick else (options.points, options.intervals)
     truth, rows = shares(draw(0).joint.sum(axis=(2, 3, 4, 5, 6))), []
-    for name in SETTINGS:
+    for name in [options.probabilities] if options.probabilities else SETTINGS:
         seeds = range(n_intervals, n_intervals + n_points)
         points = simulate(partial(point_estimate, name), seeds, options.n_jobs, name)
         results = simulate(partial(interval, name), range(n_intervals), options.n_jobs, name)

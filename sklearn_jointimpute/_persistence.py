@@ -131,8 +131,30 @@ def _count_no_rows(state: State) -> None:
         )
 
 
+def _rank_the_classes(state: State) -> None:
+    """A hot deck's association now covers its class columns; without one it works it out."""
+    if "_donor_weight" in state:
+        state["_association"] = None
+
+
+def _note_the_parameters(state: State) -> None:
+    """A hot deck saves the parameters that it was fitted with, to notice a later change."""
+    if "_donor_weight" in state:
+        read = ["items", "imputation_classes", "weight_column", "missing_values", "skips"]
+        held = dict.fromkeys([*read, "id_column", "balance_by", "forbidden"])
+        held |= {"probabilities": "complete_case", "max_iter": 1, "tol": 0.0}
+        state["_fitted_with"] = {name: state.get(name, absent) for name, absent in held.items()}
+
+
 # For each format, the steps that lead to the next. A step changes the state in place, and leaves
 # alone one that lacks its attributes: another class, or an estimator that was not fitted.
 MIGRATIONS: dict[int, list[Callable[[State], None]]] = {
-    1: [_factor_the_covariance, _name_the_labelling_step, _count_no_rows, _plan_no_skips],
+    1: [
+        _factor_the_covariance,
+        _name_the_labelling_step,
+        _count_no_rows,
+        _plan_no_skips,
+        _rank_the_classes,
+        _note_the_parameters,
+    ],
 }

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 from sklearn_jointimpute._data.codebook import Codebook, Variable
@@ -13,12 +15,33 @@ _MANY_LABELS = 50
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\0]")
 
 
-def check_labels(codebook: Codebook, n_rows: int) -> None:
-    """Warn about twin spellings, blanks, and items that are not categorical."""
+def check_labels(codebook: Codebook, n_rows: int, *, unnamed: bool = False) -> None:
+    """Warn about twin spellings, blanks, and items that are not categorical.
+
+    ``unnamed`` items are those of a hot deck that took every column left over.
+    """
     for variable in codebook:
         _check_spelling(variable, 0)
-        if variable.is_item:
+        if variable.is_item and not (unnamed and check_measurements(variable)):
             _check_categorical(variable, n_rows)
+
+
+def check_measurements(variable: Variable) -> bool:
+    """Warn if a column that a hot deck took for an item by default holds plain numbers."""
+    labels = variable.labels
+    if variable.declared or len(labels) <= _MANY_FRACTIONS:
+        return False
+    if not all(isinstance(label, Real | Decimal) for label in labels):
+        return False
+    warn(
+        f"Column {variable.name!r} became an item because items=None, but with {len(labels):,} "
+        f"different numbers ({listing(labels, 3)}) it looks continuous or like an id. A hot deck "
+        "matches exact values, so its relations with the other columns will be lost. Use "
+        "ChainedImputer, which models numbers; or group it, and name it in imputation_classes; "
+        "or name the items.",
+        LabelWarning,
+    )
+    return True
 
 
 def check_new_labels(codebook: Codebook, fitted: Codebook) -> None:

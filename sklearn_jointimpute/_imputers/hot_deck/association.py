@@ -1,4 +1,4 @@
-"""How much each item tells about each other, which decides the answers that a pool gives up."""
+"""How much each column tells about each other, which decides the ones that a pool gives up."""
 
 from typing import Any
 
@@ -8,16 +8,42 @@ from scipy import sparse
 from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._typing import Array
 
+# Response depends on the classes, so losing one biases the margins too.
+_CLASS_FACTOR = 3
+_LEAST_COST = 0.25  # or chance alone would rank a nearly constant column first
+_MOST_STRENGTH = 0.999
 
-def association(answers: Array, rows: Array) -> Array:
-    """Give the squared Cramér's V of each pair of items, less its value under independence.
 
-    It counts the rows that answered both, without weights, so that every replicate drops
-    items in the same order.
+def association(answers: Array, classes: Array, rows: Array) -> Array:
+    """Give what each column (second axis) tells about each other, for the donors that it costs.
+
+    The items come first, and a blank class is a label of its own. It counts ``rows`` without
+    weights, so that every replicate drops columns in the same order.
     """
+    if not rows.all():
+        answers, classes, rows = answers[rows > 0], classes[rows > 0], rows[rows > 0]
+    columns = np.hstack([answers, classes + 1])
+    if columns.shape[1] < 3 or not len(rows):  # a recipient has at most one column to drop
+        return np.zeros((columns.shape[1],) * 2)
+    strength = _cramers_v(columns, rows)
+    # As odds, so that a column which settles an item comes first at any cost.
+    worth = strength / (1 - strength.clip(0, _MOST_STRENGTH))
+    worth /= [_cost(column, rows) for column in columns.T]
+    worth[:, answers.shape[1] :] *= _CLASS_FACTOR
+    # Rounded, so that a tie is not broken by the order of a sum.
+    return np.asarray(worth.round(8))
+
+
+def _cost(column: Array, rows: Array) -> float:
+    """Give minus the log of the share of donors that agree with a recipient, on average."""
+    counts = np.bincount(column + 1, rows)[1:]
+    agreeing = (counts**2).sum() / counts.sum() ** 2 if counts.any() else 1.0
+    return max(float(-np.log(agreeing)), _LEAST_COST)
+
+
+def _cramers_v(answers: Array, rows: Array) -> Array:
+    """Give the squared Cramér's V of each pair of columns, less its value under independence."""
     n_items = answers.shape[1]
-    if n_items < 3:  # a recipient then has at most one item to drop
-        return np.zeros((n_items, n_items))
     sizes = answers.max(axis=0).astype(np.intp) + 1
     item_of = np.arange(n_items).repeat(sizes)
     pairs = _count_pairs(answers, sizes, rows)
@@ -33,7 +59,6 @@ def association(answers: Array, rows: Array) -> Array:
     both = by_item(item_of[left], n_items, item_of[right], count)
     seen, other = np.nonzero(margins)
     free = by_item(item_of[seen], n_items, other, np.ones(len(seen))) - 1
-    # Rounded, so that a tie is not broken by the order of a sum.
     return ratio(phi - ratio(free * free.T, both - 1), np.minimum(free, free.T)).round(10)
 
 

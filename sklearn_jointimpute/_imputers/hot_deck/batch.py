@@ -4,12 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_jointimpute._arrays import group_rows
+from sklearn_jointimpute._arrays import group_rows, ratio, sum_rows
 from sklearn_jointimpute._data.codebook import Codebook, fills_of
 from sklearn_jointimpute._data.profiles import Profiles
 from sklearn_jointimpute._data.table import Fill, Table
 from sklearn_jointimpute._imputers.hot_deck.routing import Routing
 from sklearn_jointimpute._typing import Array
+
+
+class Recipients(NamedTuple):
+    """The groups of a batch, with their totals."""
+
+    groups: Array
+    sizes: Array
+    weight: Array
+
+    def shares(self, flags: Array, line: Array | None = None) -> Array:
+        """Give the weighted share of all recipients, or of each line's, that has each flag."""
+        line = np.zeros(len(flags), dtype=np.intp) if line is None else line
+        total = np.bincount(line, self.weight, 1)
+        # Where nobody has weight, all count alike.
+        weight = np.where(total[line] > 0, self.weight, self.sizes)[:, None]
+        return ratio(*(sum_rows(line, len(total), a) for a in (flags * weight, weight)))
 
 
 class Batch(NamedTuple):
@@ -47,6 +63,12 @@ class Batch(NamedTuple):
     @property
     def n_classes(self) -> int:
         return count_classes(self.codebook)
+
+    def recipients(self, weights: Array) -> Recipients:
+        """Count and weigh the groups."""
+        count = len(self.groups)
+        totals = (np.bincount(self.group, each, count) for each in (None, weights[self.rows]))
+        return Recipients(self.groups, *totals)
 
     def group_of_rows(self) -> Array:
         """Give the group of every row, with -1 for a complete one."""

@@ -7,11 +7,14 @@ from scipy import sparse
 
 from sklearn_jointimpute._arrays import boundaries, group_rows, ratio, sum_rows
 from sklearn_jointimpute._imputers import rules
-from sklearn_jointimpute._imputers.hot_deck.ladder import Donors
+from sklearn_jointimpute._imputers.hot_deck.donors import Donors
 from sklearn_jointimpute._imputers.hot_deck.matching import item_orders, match, members
 from sklearn_jointimpute._imputers.hot_deck.routing import Routing
 from sklearn_jointimpute._imputers.hot_deck.silence import weigh_silence
 from sklearn_jointimpute._typing import Array
+
+_HELD_WEIGHT = 0.01  # with none, EM creeps toward the boundary for thousands of iterations
+_HELD_COUNT = 2.0**-24  # usable, yet no pool's donor; a power of two, so that sums stay exact
 
 
 class Solution(NamedTuple):
@@ -38,9 +41,22 @@ def compatible_cases(donors: Donors, answers: Array) -> tuple[Array, Array]:
     complete = donors.complete()
     query, examples = group_rows(answers)
     distinct = answers[examples]
-    orders, order_of = item_orders(distinct < 0, donors.association)
+    orders, order_of = item_orders(distinct < 0, donors.item_association)
     owner, case = match(donors.answers[complete], distinct, orders, order_of)
     return query, np.sort(donors.link(owner, complete[case]))
+
+
+def hold_cells(donors: Donors, cases: Array) -> Donors:
+    """Keep in every replicate the cells of the full sample, whose shares are ``cases``.
+
+    A replicate that lost a cell would also lose the partial respondents that EM puts there, and
+    that jump overstates the variance in thin classes.
+    """
+    lost = (cases > 0)[:, None] & (donors.n_donors == 0)
+    held = lost * (_HELD_WEIGHT * cases[:, None] * donors.weight.sum(axis=0))
+    return donors._replace(
+        weight=donors.weight + held, n_donors=donors.n_donors + lost * _HELD_COUNT
+    )
 
 
 def maximise(donors: Donors, max_iter: int, tol: float, start: Array | None = None) -> Solution:

@@ -8,8 +8,8 @@ from sklearn_jointimpute._data.codebook import learn_codes
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.hot_deck.balance import draw_balanced
 from sklearn_jointimpute._imputers.hot_deck.batch import Batch
+from sklearn_jointimpute._imputers.hot_deck.donors import Source
 from sklearn_jointimpute._imputers.hot_deck.filling import HotDeckImputer
-from sklearn_jointimpute._imputers.hot_deck.ladder import Source
 from sklearn_jointimpute._imputers.hot_deck.model import RandomHotDeckModel
 from sklearn_jointimpute._imputers.hot_deck.pools import Pools
 from sklearn_jointimpute._options import check_choice, check_flag
@@ -42,8 +42,9 @@ class RandomHotDeckImputer(HotDeckImputer):
         always count.
     min_donors : int, default=1
         The fewest donors of positive weight that a pool needs.
-    fallback : {"collapse", "raise"}, default="collapse"
-        With fewer donors, widen the pool and warn, or raise an error.
+    fallback : {"collapse", "relevance", "raise"}, default="collapse"
+        With fewer donors, widen the pool and warn, or raise an error. ``"collapse"`` drops the
+        last class column first, and ``"relevance"`` the least associated with the missing items.
     add_indicator : bool, default=False
         Append a Boolean column ``<item>_imputed`` for each item.
     random_state : int, RandomState or Generator, optional
@@ -110,6 +111,7 @@ class RandomHotDeckImputer(HotDeckImputer):
         check_flag("common_donor", self.common_donor)
 
     def __imputation_model__(self, table: Table, weights: Array) -> ImputationModel:
+        self._check_replicable()
         shared = ["items", "imputation_classes", "weight_column", "missing_values", "add_indicator"]
         joint = JointHotDeckImputer(**{name: self.get_params()[name] for name in shared})
         return RandomHotDeckModel(self, joint.set_params(skips=self.skips))
@@ -123,7 +125,7 @@ class JointHotDeckImputer(HotDeckImputer):
 
     This keeps the relations between the items. Rows are drawn independently, which suits new
     rows that arrive a few at a time. If any complete respondent is compatible with a recipient,
-    the completed record is one that a complete respondent gave.
+    the completed record is by default one that a complete respondent gave.
 
     Parameters
     ----------
@@ -132,9 +134,9 @@ class JointHotDeckImputer(HotDeckImputer):
         every column that no other parameter names.
     probabilities : {"complete_case", "em", "available_case"}, default="complete_case"
         Learn from the complete cases, or by maximum likelihood from partial respondents too.
-        ``"available_case"`` suits many items, with a ``min_donors`` of about 20: answers are
-        dropped until that many donors match, and partial respondents donate. It may complete a
-        record in a way that no one respondent did.
+        ``"available_case"`` suits many items, with a ``min_donors`` of about 20: the least
+        telling answers and class columns are dropped until that many donors match, and partial
+        respondents donate. It may complete a record in a way that no one respondent did.
     shrinkage : float, default=0
         Mix each pool with that of the next wider class, which counts as this many donors. It
         trades a little bias for less noise where classes are thin.
@@ -157,8 +159,11 @@ class JointHotDeckImputer(HotDeckImputer):
         always count.
     min_donors : int, default=1
         The fewest donors of positive weight that a pool needs.
-    fallback : {"collapse", "raise"}, default="collapse"
-        With fewer donors, widen the pool and warn, or raise an error.
+    fallback : {"collapse", "relevance", "raise"}, default="collapse"
+        With fewer donors, widen the pool and warn, or raise an error. ``"relevance"`` drops the
+        class columns and answers that tell least about the missing items. ``"collapse"`` does so
+        only if no complete case gave the same answers; if one did, it drops class columns alone,
+        the last first, so that the completed record is one that somebody gave.
     add_indicator : bool, default=False
         Append a Boolean column ``<item>_imputed`` for each item.
     random_state : int, RandomState or Generator, optional
@@ -244,9 +249,9 @@ class BalancedHotDeckImputer(HotDeckImputer):
         every column that no other parameter names.
     probabilities : {"complete_case", "em", "available_case"}, default="complete_case"
         Learn from the complete cases, or by maximum likelihood from partial respondents too.
-        ``"available_case"`` suits many items, with a ``min_donors`` of about 20: answers are
-        dropped until that many donors match, and partial respondents donate. It may complete a
-        record in a way that no one respondent did.
+        ``"available_case"`` suits many items, with a ``min_donors`` of about 20: the least
+        telling answers and class columns are dropped until that many donors match, and partial
+        respondents donate. It may complete a record in a way that no one respondent did.
     shrinkage : float, default=0
         Mix each pool with that of the next wider class, which counts as this many donors. It
         trades a little bias for less noise where classes are thin.
@@ -273,8 +278,11 @@ class BalancedHotDeckImputer(HotDeckImputer):
         always count.
     min_donors : int, default=1
         The fewest donors of positive weight that a pool needs.
-    fallback : {"collapse", "raise"}, default="collapse"
-        With fewer donors, widen the pool and warn, or raise an error.
+    fallback : {"collapse", "relevance", "raise"}, default="collapse"
+        With fewer donors, widen the pool and warn, or raise an error. ``"relevance"`` drops the
+        class columns and answers that tell least about the missing items. ``"collapse"`` does so
+        only if no complete case gave the same answers; if one did, it drops class columns alone,
+        the last first, so that the completed record is one that somebody gave.
     add_indicator : bool, default=False
         Append a Boolean column ``<item>_imputed`` for each item.
     random_state : int, RandomState or Generator, optional

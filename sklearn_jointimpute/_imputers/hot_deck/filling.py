@@ -12,15 +12,18 @@ from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, 
 from sklearn_jointimpute._data.label_checks import check_new_labels
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.hot_deck import notices, rejection, tables
-from sklearn_jointimpute._imputers.hot_deck.batch import Batch
+from sklearn_jointimpute._imputers.hot_deck.batch import Batch, Recipients
+from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Widening
 from sklearn_jointimpute._imputers.hot_deck.draws import draw_independently
-from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Widening, find_pools
+from sklearn_jointimpute._imputers.hot_deck.ladder import find_pools
 from sklearn_jointimpute._imputers.hot_deck.learning import DonorModel
 from sklearn_jointimpute._imputers.hot_deck.model import HotDeckModel
 from sklearn_jointimpute._imputers.hot_deck.pools import Pools, completions, written
-from sklearn_jointimpute._options import draw_seed
+from sklearn_jointimpute._imputers.hot_deck.relevance import by_class_order
+from sklearn_jointimpute._options import check_choice, draw_seed
 from sklearn_jointimpute._protocols import ImputationModel
 from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute.exceptions import InputError
 
 Chance = np.random.Generator | Array  # a stream, or a key for each recipient
 
@@ -47,6 +50,7 @@ class HotDeckImputer(DonorModel):
             A copy of ``X``, of the same kind, in which only the gaps of the items changed.
         """
         if is_dask_dataframe(X):
+            self._check_parameters()
             return self._impute_partitions(X, sample_weight)
         batch, weights = self._read_batch(X, sample_weight, need_weights=self._balances)
         return self._impute(batch, weights, [draw_seed(self.random_state)])
@@ -95,42 +99,70 @@ class HotDeckImputer(DonorModel):
         """
         batch, weights = self._read_batch(X, sample_weight, need_weights=True)
         batch.table.check_free(tables.FRACTIONAL_COLUMNS)
-        options = completions(self._checked_pools(self._donors(batch.codebook), batch))
+        options = completions(self._checked_pools(self._donors(batch.codebook), batch, weights))
         options = written(options, batch.routing, batch.groups)
         source, values, fraction = tables.spread(batch.group_of_rows(), options, len(batch.groups))
         figures = source, fraction[:, 0], fraction[:, 0] * weights[source]
         extra = dict(zip(tables.FRACTIONAL_COLUMNS, figures, strict=True))
         return self._write_rows(batch, source, values, extra)
 
-    def report(self, X: Any) -> Any:
-        """Tell where the donors of ``X`` come from, by class and response pattern.
+    def report(self, X: Any, sample_weight: Any = None, *, by: str = "class") -> Any:
+        """Tell where the donors of ``X`` come from, and which columns their pools lost.
+
+        A recipient loses a class column or an answer when its donors need not share it. What is
+        imputed there is then less related to that column than it should be.
 
         Parameters
         ----------
         X : data frame, array or list of rows
             Data with the columns seen in ``fit``.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weights, unless ``weight_column`` names them.
+        by : {"class", "column"}, default="class"
+            Give a row to each class and response pattern, or to each column that was lost.
 
         Returns
         -------
         table
-            The class columns, then ``missing`` (the items), ``recipients``, ``donors`` (in the
-            smallest pool used), ``widened`` (recipients with too few donors of their own), and
-            the furthest that any of them went: ``classes_dropped``, ``items_dropped`` and
-            ``donor_source``.
+            By class: the class columns, then ``missing`` (the items), ``recipients``, ``donors``
+            (in the smallest pool used), ``widened`` (recipients with too few donors of their
+            own), and the furthest that any of them went: ``classes_dropped``, ``items_dropped``
+            and ``donor_source``. Last, ``lost`` names each lost column with the weighted share
+            of those recipients who lost it.
+
+            By column, the largest loss first: ``column``, ``role`` ("class" or "item"),
+            ``recipients`` who lost it, and their weighted ``share`` of all recipients.
         """
+        check_choice("by", by, ["class", "column"])
         table = self._fitted_table(X)
+        self._check_parameters()
+        weights = self._report_weights(table, sample_weight)
         codebook, codes = encode(table, self._codebook)
         donors = self._donors(codebook)
-        batch = Batch.of(table, codebook, codes, donors.routing)
-        return tables.report_table(self._library, batch, donors, _widening(donors, batch.groups))
+        recipients = Batch.of(table, codebook, codes, donors.routing).recipients(weights)
+        make = tables.report_table if by == "class" else tables.loss_table
+        return make(
+            self._library, codebook, donors, recipients, _widening(donors, recipients.groups)
+        )
+
+    def _report_weights(self, table: Table, sample_weight: Any) -> Array:
+        """Read the weights. A report draws nothing, so it can do without them."""
+        try:
+            return self._batch_weights(table, sample_weight, needed=False)
+        except InputError:
+            if sample_weight is not None:
+                raise
+            return np.ones(table.n_rows)
 
     def __imputation_model__(self, table: Table, weights: Array) -> ImputationModel:
+        self._check_replicable()
         return HotDeckModel(self)
 
     def _read_batch(
         self, X: Any, sample_weight: Any, *, need_weights: bool = False
     ) -> tuple[Batch, Array]:
         table = self._fitted_table(X)
+        self._check_parameters()
         weights = self._batch_weights(table, sample_weight, needed=need_weights)
         codebook, codes = encode(table, self._codebook)
         check_new_labels(codebook, self._codebook)
@@ -182,8 +214,11 @@ class HotDeckImputer(DonorModel):
         source = self._generator(batch, weights, seed) if ids is None else self._id_keys(ids)
         donors = self._donors(batch.codebook)
         if rejection.applies(donors):
-            return self._draw_by_rejection(donors, batch, _keys(batch, source))
-        return self._draw(donors, self._checked_pools(donors, batch), batch, weights, source)
+            values, found = self._draw_by_rejection(donors, batch, _keys(batch, source))
+            self._check_widening(donors, batch, weights, found)
+            return values
+        pools = self._checked_pools(donors, batch, weights)
+        return self._draw(donors, pools, batch, weights, source)
 
     def _generator(self, batch: Batch, weights: Array, seed: list[int]) -> np.random.Generator:
         """Start a stream of random numbers that no other batch or imputer shares."""
@@ -214,43 +249,65 @@ class HotDeckImputer(DonorModel):
     ) -> Array:
         raise NotImplementedError
 
-    def _draw_by_rejection(self, donors: Donors, batch: Batch, keys: Array) -> Array:
-        found = rejection.choose_classes(donors, batch.groups)
-        donor = rejection.draw_donors(donors, batch.groups, found, batch.group, keys)
-        values = np.where(batch.codes[batch.rows, batch.n_classes :] < 0, donors.answers[donor], -1)
-        left = np.flatnonzero(donor < 0)
+    def _draw_by_rejection(
+        self, donors: Donors, batch: Batch, keys: Array
+    ) -> tuple[Array, Widening]:
+        block = batch.groups[:, batch.n_classes :] < 0
+        found, drawn = Widening.blank(donors, len(block)), np.zeros(len(keys), dtype=bool)
+        values = np.empty((len(keys), block.shape[1]), dtype=donors.codes.dtype)
+        for ordered, own in by_class_order(donors, block):
+            groups, rows = batch.groups[own], np.flatnonzero(np.isin(batch.group, own))
+            part, group = rejection.choose_classes(ordered, groups), batch.group[rows]
+            donor = rejection.draw_donors(
+                ordered, groups, part, own.searchsorted(group), keys[rows]
+            )
+            values[rows], drawn[rows] = (
+                np.where(block[group], ordered.answers[donor], -1),
+                donor >= 0,
+            )
+            found.put(own, part)
+        left = np.flatnonzero(~drawn)
         if len(left):
             listed = np.unique(batch.group[left])
             group = rank_keys(batch.group[left], len(batch.groups))[0]
             rest = batch._replace(rows=batch.rows[left], group=group, groups=batch.groups[listed])
             pools, widening = self._pools(donors, rest)
             values[left] = draw_independently(pools, group, keys[left])
-            for whole, part in zip(found, widening, strict=True):
-                whole[listed] = part
-        self._check_widening(donors, batch, found)
-        return values
+            found.put(listed, widening)
+        return values, found
 
     def _pools(self, donors: Donors, batch: Batch) -> tuple[Pools, Widening]:
         pools, found, unfilled = find_pools(donors, batch.groups)
         notices.check_filled(donors, batch, unfilled[:, 0], self.forbidden)
         return pools, found
 
-    def _checked_pools(self, donors: Donors, batch: Batch) -> Pools:
+    def _checked_pools(self, donors: Donors, batch: Batch, weights: Array) -> Pools:
         pools, found = self._pools(donors, batch)
-        self._check_widening(donors, batch, found)
+        self._check_widening(donors, batch, weights, found)
         return pools
 
-    def _check_widening(self, donors: Donors, batch: Batch, found: Widening) -> None:
-        sizes = np.bincount(batch.group, minlength=len(batch.groups))
-        notices.check_widening(donors, batch.codebook, batch.groups, sizes, found, self.fallback)
+    def _check_widening(
+        self, donors: Donors, batch: Batch, weights: Array, found: Widening
+    ) -> None:
+        recipients = batch.recipients(weights)
+        notices.check_widening(donors, batch.codebook, recipients, found, self.fallback)
 
     def _check_own_widening(self) -> None:
         """Check the fitted rows here, since a warning on a worker does not reach the user."""
+        donors, recipients = self._own_recipients()
+        found = _widening(donors, recipients.groups, count_all=False)
+        notices.check_widening(donors, self._codebook, recipients, found, self.fallback)
+
+    def _check_replicable(self) -> None:
+        """Check that the pools of the fitted rows are large enough for replicates to measure."""
+        donors, recipients = self._own_recipients()
+        found = _widening(donors, recipients.groups)
+        notices.check_thin_pools(donors, recipients, found, self._profiles.weight.sum())
+
+    def _own_recipients(self) -> tuple[Donors, Recipients]:
         profiles, donors = self._profiles, self._donors(self._codebook)
         gaps = donors.answers.min(axis=1) < 0
-        groups, sizes = donors.codes[gaps], profiles.rows[gaps]
-        found = _widening(donors, groups, count_all=False)
-        notices.check_widening(donors, self._codebook, groups, sizes, found, self.fallback)
+        return donors, Recipients(donors.codes[gaps], profiles.rows[gaps], profiles.weight[gaps])
 
 
 def _keys(batch: Batch, source: Chance) -> Array:
@@ -263,8 +320,9 @@ def _widening(donors: Donors, groups: Array, *, count_all: bool = True) -> Widen
     """Find where the donors of groups come from, without listing pools where that is avoidable."""
     if not rejection.applies(donors):
         return find_pools(donors, groups)[1]
-    found = rejection.choose_classes(donors, groups, count_all=count_all)
+    found = Widening.blank(donors, len(groups))
+    for ordered, own in by_class_order(donors, groups[:, donors.n_classes :] < 0):
+        found.put(own, rejection.choose_classes(ordered, groups[own], count_all=count_all))
     listed = np.flatnonzero(found.donors == 0)
-    for whole, part in zip(found, find_pools(donors, groups[listed])[1], strict=True):
-        whole[listed] = part
+    found.put(listed, find_pools(donors, groups[listed])[1])
     return found

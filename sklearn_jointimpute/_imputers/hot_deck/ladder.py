@@ -1,9 +1,5 @@
 """Give each group of recipients its donor pool, widening it until there are enough donors."""
 
-from enum import IntEnum
-from functools import cached_property
-from typing import NamedTuple
-
 import numpy as np
 
 from sklearn_jointimpute._arrays import (
@@ -13,6 +9,7 @@ from sklearn_jointimpute._arrays import (
     sum_rows,
 )
 from sklearn_jointimpute._imputers import rules as forbidden
+from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Source, Widening
 from sklearn_jointimpute._imputers.hot_deck.matching import (
     check_links,
     item_orders,
@@ -21,84 +18,12 @@ from sklearn_jointimpute._imputers.hot_deck.matching import (
     shorten,
 )
 from sklearn_jointimpute._imputers.hot_deck.pools import Options, Pools, gather, multiply
+from sklearn_jointimpute._imputers.hot_deck.relevance import attainable, by_class_order, comparable
 from sklearn_jointimpute._imputers.hot_deck.routing import Routing
 from sklearn_jointimpute._imputers.hot_deck.silence import weigh_silence
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute._widening import prefix_ranges
 
-
-class Source(IntEnum):
-    """Who may donate, from the closest donors to the last resort."""
-
-    SAME_ANSWERS = 0
-    SOME_ANSWERS = 1
-    ANSWERED_BLOCK = 2
-    ITEM_BY_ITEM = 3
-
-
-class Donors(NamedTuple):
-    """The profile table under one or more sets of weights, and the terms of its use."""
-
-    codes: Array  # sorted by class; class columns, any other gates of skips, then items
-    n_classes: int  # the number of columns before the items
-    weight: Array  # one column for each set of weights
-    n_donors: Array  # rows that may donate, likewise
-    association: Array
-    first_source: Source
-    min_donors: int
-    shrinkage: float
-    rules: list[forbidden.Rule]  # the user's, then those of the skips
-    partial: bool = False  # partial respondents may donate to those whose answers they share
-    routing: Routing | None = None
-    answer_rates: Array = np.empty((0, 0))  # of each section of the routing, by set of weights
-
-    @property
-    def n_levels(self) -> int:
-        """Count the class columns proper."""
-        return self.n_classes - (self.routing.n_gates if self.routing else 0)
-
-    @property
-    def own_rules(self) -> list[forbidden.Rule]:
-        """Give the rules that the user wrote."""
-        return self.rules[: len(self.rules) - len(self.routing.rules if self.routing else [])]
-
-    @property
-    def answers(self) -> Array:
-        return self.codes[:, self.n_classes :]
-
-    def unmarked(self, codes: Array) -> Array:
-        """Show the skipped items of some rows as gaps."""
-        return self.routing.unmarked(codes) if self.routing else codes
-
-    def usable(self) -> Array:
-        """Give the profiles that may donate under some weights."""
-        return np.flatnonzero(self.n_donors.any(axis=1))
-
-    def complete(self) -> Array:
-        """Give the usable profiles that answered every item."""
-        return np.flatnonzero((self.answers.min(axis=1) >= 0) & self.n_donors.any(axis=1))
-
-    def class_ranges(self, codes: Array) -> list[tuple[Array, Array]]:
-        """Give the run of profiles in each row's class, and in each wider class."""
-        return prefix_ranges(self.codes[:, : self.n_levels], codes[:, : self.n_levels])
-
-    def link(self, query: Array, profile: Array) -> Array:
-        """Pack pairs into keys that, sorted, hold each query's donors of a class in one run."""
-        return np.asarray(query * len(self.codes) + profile)
-
-
-class Widening(NamedTuple):
-    """Where each group found its donors, under the first set of weights."""
-
-    source: Array
-    classes_dropped: Array
-    items_dropped: Array
-    donors: Array
-
-    def needed(self, donors: Donors) -> Array:
-        """Tell which groups had too few donors of their own."""
-        moved = (self.source != donors.first_source) | (self.classes_dropped > 0)
-        return np.asarray(moved | (self.donors < donors.min_donors))
+_NEGLIGIBLE = 0.1  # shrinkage gives up no answer for less probability than this
 
 
 def find_pools(
@@ -113,7 +38,9 @@ def find_pools(
         wanted = np.ones((len(groups), donors.weight.shape[1]), dtype=bool)
     ladder = _Ladder(donors, groups, groups[:, donors.n_classes :] < 0, wanted)
     if donors.first_source == Source.SAME_ANSWERS:
-        ladder.match_answers()
+        if not (donors.partial or donors.by_relevance):
+            ladder.match_answers()
+        ladder.match_relevant()
     if donors.first_source <= Source.ANSWERED_BLOCK:
         ladder.match_block()
     group = np.arange(len(groups))
@@ -134,12 +61,8 @@ class _Ladder:
         self.donors, self.groups, self.block, self.first_level = donors, groups, block, first_level
         self.remaining = wanted.astype(np.float64)
         self.risks = forbidden.at_risk(donors.rules, groups, block)
-        self.widening = Widening(*np.zeros((4, len(groups)), dtype=np.int64))
+        self.widening = Widening.blank(donors, len(groups))
         self.pieces = [Options(np.arange(0), donors.answers[:0], donors.weight[:0])]
-
-    @cached_property
-    def ranges(self) -> list[tuple[Array, Array]]:
-        return self.donors.class_ranges(self.groups)
 
     def pending(self) -> Array:
         return np.flatnonzero(self.remaining.any(axis=1))
@@ -148,44 +71,75 @@ class _Ladder:
         return self.pieces[1] if len(self.pieces) == 2 else gather(self.pieces)
 
     def match_answers(self) -> None:
-        """Use the donors with the same answers, then with ever fewer of them."""
+        """Use the complete cases with all the same answers, in any class: the donor promise."""
+        donors, chosen, complete = self.donors, self.pending(), self.donors.complete()
+        if not (len(complete) and len(chosen)):
+            return
+        answers = self.groups[chosen, donors.n_classes :]
+        query, examples = group_rows(answers, self.risks[chosen])
+        orders = item_orders(self.block[chosen[examples]], donors.item_association)
+        owner, case = match(donors.answers[complete], answers[examples], *orders)
+        self._climb(donors, chosen, query, examples, owner, complete[case], Source.SAME_ANSWERS)
+
+    def match_relevant(self) -> None:
+        """Use the donors who share the most telling of a group's class columns and answers."""
         donors, chosen = self.donors, self.pending()
         usable = donors.usable() if donors.partial else donors.complete()
         if not (len(usable) and len(chosen)):
             return
-        cases, counts = donors.answers[usable], donors.n_donors[usable].max(axis=1)
+        cases, block = comparable(donors, donors.codes[usable]), self.block[chosen]
+        queries = comparable(donors, self.groups[chosen])
+        queries[:, : block.shape[1]][block] = -1
+        row, kept, wanted = attainable(
+            donors, cases, donors.n_donors[usable], queries, block, self.remaining[chosen] > 0
+        )
+        group = chosen[row]
+        parts = _Ladder(donors, self.groups[group], block[row], wanted)
+        parts._drop_columns(usable, cases, kept)
+        self.pieces.append(gather([p._replace(owner=group[p.owner]) for p in parts.pieces]))
+        self.remaining[chosen] = sum_rows(row, len(chosen), parts.remaining)
+        first = wanted[:, 0]
+        self.widening.put(group[first], Widening(*(field[first] for field in parts.widening)))
+
+    def _drop_columns(self, usable: Array, cases: Array, kept: Array) -> None:
+        """Give up the least telling column until there are enough donors; with none left, any."""
+        donors, chosen, n_items = self.donors, self.pending(), self.block.shape[1]
         orders, order_of = item_orders(self.block, donors.association)
-        kept, source = self.groups[chosen, donors.n_classes :], Source.SAME_ANSWERS
-        while True:
+        most, places = donors.n_donors[usable].max(axis=1), orders.argsort(axis=1)
+        while len(chosen):
+            kept = shorten(cases, most, donors.min_donors, kept, orders, order_of[chosen])
             query, examples = group_rows(kept, self.block[chosen], self.risks[chosen])
             owner, case = match(cases, kept[examples], orders, order_of[chosen[examples]])
-            if donors.partial:
-                answered = ~((cases < 0)[case] & self.block[chosen[examples]][owner]).any(axis=1)
-                owner, case = owner[answered], case[answered]
-            n_kept = (kept >= 0).sum(axis=1)
-            # Anybody with all the same answers beats many with only some: the donor promise.
-            lenient = (n_kept == 0) | (source == Source.SAME_ANSWERS and not donors.partial)
-            waiting = self.widening.donors[chosen] == 0
-            self._climb(chosen, query, examples, owner, usable[case], source, lenient)
-            served = waiting & (self.widening.donors[chosen] > 0)
-            dropped = (~self.block[chosen]).sum(axis=1) - n_kept
-            self.widening.items_dropped[chosen] += dropped * served
-            going = self.remaining[chosen].any(axis=1) & (n_kept > 0)
-            if not going.any():
-                return
-            chosen, kept, source = chosen[going], kept[going], Source.SOME_ANSWERS
-            rank = np.where(kept >= 0, orders.argsort(axis=1)[order_of[chosen]], -1)
-            kept[np.arange(len(kept)), rank.argmax(axis=1)] = -1
-            kept = shorten(cases, counts, donors.min_donors, kept, orders, order_of[chosen])
+            values, fits = self._offers(donors, chosen[examples][owner], usable[case])
+            owner, profile, values = owner[fits], usable[case[fits]], values[fits]
+            count = sum_rows(owner, len(examples), donors.n_donors, profile)[query]
+            held, left = kept >= 0, self.remaining[chosen]
+            last = np.where(held, places[order_of[chosen]], -1).argmax(axis=1)
+            # Shrinkage leans on wider pools for as long as a class column is left.
+            rest = 1 - ratio(count, count + donors.shrinkage)
+            rest *= held[:, n_items:].any(axis=1, keepdims=True)
+            rest *= (last >= n_items)[:, None] | (left * rest >= _NEGLIGIBLE)
+            enough = count >= np.where(held.any(axis=1), donors.min_donors, 1)[:, None]
+            placed = left * (1 - rest) * enough
+            self._record(chosen, placed, count, ~held)
+            fill = group_rows(values)[0]
+            links = np.arange(len(owner))
+            self._place(donors, chosen, placed, query, owner, links, profile, fill, values)
+            going = self.remaining[chosen].any(axis=1) & held.any(axis=1)
+            kept[np.arange(len(kept)), last] = -1
+            chosen, kept = chosen[going], kept[going]
 
     def match_block(self, source: Source = Source.ANSWERED_BLOCK) -> None:
         """Use everybody who answered the block, whatever their other answers."""
-        chosen = self.pending()
-        if not len(chosen):
-            return
+        pending = self.pending()
+        if len(pending):
+            for donors, rows in by_class_order(self.donors, self.block[pending]):
+                self._match_block(donors, pending[rows], source)
+
+    def _match_block(self, donors: Donors, chosen: Array, source: Source) -> None:
         query, examples = group_rows(self.block[chosen], self.risks[chosen])
-        usable = self.donors.usable()
-        gaps = (self.donors.answers[usable] < 0).astype(np.float32).T
+        usable = donors.usable()
+        gaps = (donors.answers[usable] < 0).astype(np.float32).T
         blocks = self.block[chosen[examples]].astype(np.float32)
         step, found, total = max(1, 2**22 // max(1, len(usable))), [], 0
         for first in range(0, len(blocks), step):
@@ -194,7 +148,7 @@ class _Ladder:
             owner, profile = np.nonzero(answered)
             found.append((owner + first, usable[profile]))
         owner, profile = map(np.concatenate, zip(*found, strict=True))
-        self._climb(chosen, query, examples, owner, profile, source, np.ones(len(chosen), bool))
+        self._climb(donors, chosen, query, examples, owner, profile, source)
 
     def split(self) -> Array:
         """Give each missing item of the pending groups a pool. Returns the new parts' groups."""
@@ -290,6 +244,7 @@ class _Ladder:
         own = self.widening
         own.source[group] = Source.ITEM_BY_ITEM
         np.maximum.at(own.classes_dropped, group, found.classes_dropped[group])
+        own.lost[group] |= found.lost[group]
         np.minimum.at(own.donors, group, found.donors[group])
 
     def _split_under_rules(self, group: Array, block: Array, level: int) -> None:
@@ -311,73 +266,106 @@ class _Ladder:
         group, found = group[first], parts.widening
         self.widening.source[group] = Source.ITEM_BY_ITEM
         np.maximum.at(self.widening.classes_dropped, group, found.classes_dropped[first])
+        np.logical_or.at(self.widening.lost, group, found.lost[first])
         self.widening.donors[group] = np.iinfo(np.int64).max
         np.minimum.at(self.widening.donors, group, found.donors[first])
         return parts.options(), parts.remaining
 
     def _climb(
         self,
+        donors: Donors,
         chosen: Array,
         query: Array,
         examples: Array,
         owner: Array,
         profile: Array,
         source: Source,
-        lenient: Array,
     ) -> None:
         """Drop class columns until a group has enough of the profiles that its query owns.
 
-        In the whole file, a lenient group takes whoever is there.
+        In the whole file, a group takes whoever is there.
         """
-        donors = self.donors
         keys = np.sort(donors.link(owner, profile))
         owner, profile = np.divmod(keys, len(donors.codes))
-        values = np.where(self.block[chosen[examples]][owner], donors.answers[profile], -1)
-        if donors.rules:
-            risks = self.risks[chosen[examples]][owner]
-            keep = forbidden.allowed(donors.rules, risks, values, donors.n_classes)
-            keys, profile, values = keys[keep], profile[keep], values[keep]
+        values, fits = self._offers(donors, chosen[examples][owner], profile)
+        if not fits.all():
+            keys, profile, values = keys[fits], profile[fits], values[fits]
         if not len(keys):
             return
-        fill = group_rows(values)[0]
+        fill, ranges = group_rows(values)[0], donors.class_ranges(self.groups[chosen])
+        row, n_items = np.arange(len(chosen)), self.block.shape[1]
         for level in range(self.first_level, donors.n_levels + 1):
-            starts, stops = (
-                keys.searchsorted(donors.link(query, edge[chosen])) for edge in self.ranges[level]
-            )
+            starts, stops = (keys.searchsorted(donors.link(query, at[row])) for at in ranges[level])
             pool, distinct = group_rows(starts, stops)
             member_pool, link = members(starts[distinct], stops[distinct])
             count = sum_rows(member_pool, len(distinct), donors.n_donors, profile[link])[pool]
             if level < donors.n_levels:
                 share = ratio(count, count + donors.shrinkage) * (count >= donors.min_donors)
             else:
-                share = count >= np.where(lenient, 1, donors.min_donors)[:, None]
+                share = count >= 1
             placed = self.remaining[chosen] * share
-            self._record(chosen, placed, count, source, level)
-
-            option, example = group_rows(member_pool, fill[link])
-            weight = sum_rows(option, len(example), donors.weight, profile[link])
-            option_pool = member_pool[example]
-            weight = ratio(weight, sum_rows(option_pool, len(distinct), weight)[option_pool])
-            offsets = boundaries(option_pool, len(distinct))
-            served = np.flatnonzero(placed.any(axis=1))
-            row, option = members(offsets[pool[served]], offsets[pool[served] + 1])
-            if len(row):
-                probability = placed[served[row]] * weight[option]
-                option_values = values.take(link[example], axis=0).take(option, axis=0)
-                self.pieces.append(Options(chosen[served[row]], option_values, probability))
-
-            self.remaining[chosen] -= placed
+            lost = np.append(np.zeros(n_items, dtype=bool), donors.beyond(level))
+            self._record(chosen, placed, count, lost, source)
+            self._place(donors, chosen, placed, pool, member_pool, link, profile, fill, values)
             going = self.remaining[chosen].any(axis=1)
             if not going.any():
                 return
-            chosen, query, lenient = chosen[going], query[going], lenient[going]
+            chosen, query, row = chosen[going], query[going], row[going]
+
+    def _offers(self, donors: Donors, group: Array, profile: Array) -> tuple[Array, Array]:
+        """Give the values that profiles offer to groups, and whether each offer can be taken."""
+        block = self.block[group]
+        values = np.where(block, donors.answers[profile], -1)
+        fits = np.ones(len(group), dtype=bool)
+        if donors.partial:
+            fits &= ((values >= 0) == block).all(axis=1)
+        if donors.rules:
+            fits &= forbidden.allowed(donors.rules, self.risks[group], values, donors.n_classes)
+        return values, fits
+
+    def _place(
+        self,
+        donors: Donors,
+        chosen: Array,
+        placed: Array,
+        pool: Array,
+        member_pool: Array,
+        link: Array,
+        profile: Array,
+        fill: Array,
+        values: Array,
+    ) -> None:
+        """Share out the ``placed`` probability of groups over the members of their ``pool``.
+
+        Each member is a ``link``, to a ``profile`` and its ``values``, which ``fill`` numbers.
+        """
+        served, n_pools = np.flatnonzero(placed.any(axis=1)), int(pool.max()) + 1
+        if not len(served):
+            return
+        option, example = group_rows(member_pool, fill[link])
+        weight = sum_rows(option, len(example), donors.weight, profile[link])
+        option_pool = member_pool[example]
+        weight = ratio(weight, sum_rows(option_pool, n_pools, weight)[option_pool])
+        offsets = boundaries(option_pool, n_pools)
+        row, option = members(offsets[pool[served]], offsets[pool[served] + 1])
+        probability = placed[served[row]] * weight[option]
+        option_values = values.take(link[example], axis=0).take(option, axis=0)
+        self.pieces.append(Options(chosen[served[row]], option_values, probability))
+        self.remaining[chosen] -= placed
 
     def _record(
-        self, chosen: Array, placed: Array, count: Array, source: Source, level: int
+        self,
+        chosen: Array,
+        placed: Array,
+        count: Array,
+        lost: Array,
+        source: Source = Source.SAME_ANSWERS,
     ) -> None:
-        """Note the first pool that each group uses."""
+        """Note the first pool that each group uses, and the columns that it does not match."""
         first = (placed[:, 0] > 0) & (self.widening.donors[chosen] == 0)
-        group = chosen[first]
-        self.widening.source[group] = source
-        self.widening.classes_dropped[group] = level
-        self.widening.donors[group] = count[first, 0]
+        group, n_items = chosen[first], self.block.shape[1]
+        lost = np.broadcast_to(lost, (len(chosen), lost.shape[-1]))[first]
+        lost[:, :n_items] &= ~self.block[group]
+        items, classes = lost[:, :n_items].sum(axis=1), lost[:, n_items:].sum(axis=1)
+        sources = np.where(items > 0, Source.SOME_ANSWERS, source)
+        self.widening.put(group, Widening(sources, classes, items, count[first, 0], lost))

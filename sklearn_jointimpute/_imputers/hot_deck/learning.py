@@ -13,7 +13,11 @@ from sklearn_jointimpute._data.columns import Roles, find_roles, only
 from sklearn_jointimpute._data.containers import as_table, header_of
 from sklearn_jointimpute._data.forbidden import encode_rules
 from sklearn_jointimpute._data.identity import digest_codes, read_ids
-from sklearn_jointimpute._data.label_checks import check_labels, check_new_labels
+from sklearn_jointimpute._data.label_checks import (
+    check_labels,
+    check_measurements,
+    check_new_labels,
+)
 from sklearn_jointimpute._data.labels import label_array
 from sklearn_jointimpute._data.profiles import Profiles, tabulate
 from sklearn_jointimpute._data.table import Table
@@ -24,12 +28,12 @@ from sklearn_jointimpute._imputers.hot_deck import em, notices, silence
 from sklearn_jointimpute._imputers.hot_deck.association import association
 from sklearn_jointimpute._imputers.hot_deck.batch import Batch, count_classes
 from sklearn_jointimpute._imputers.hot_deck.counts import Counts, add_counts
-from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Source
+from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Source
 from sklearn_jointimpute._imputers.hot_deck.likelihood import log_likelihood
 from sklearn_jointimpute._imputers.hot_deck.routing import Plan, Routing, learn_inheritance
 from sklearn_jointimpute._imputers.hot_deck.tables import probability_table
 from sklearn_jointimpute._imputers.skips import Skips, check_skipped_are_items, gates_of, read_skips
-from sklearn_jointimpute._messages import warn
+from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._options import (
     check_choice,
     check_flag,
@@ -40,8 +44,22 @@ from sklearn_jointimpute._options import (
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import (
     ConvergenceWarning,
+    JointImputeWarning,
     WeightWarning,
 )
+
+# These decide how the data are read, so only a new fit can change them.
+_READING_PARAMETERS = [
+    "items",
+    "imputation_classes",
+    "weight_column",
+    "missing_values",
+    "skips",
+    "id_column",
+    "balance_by",
+]
+# When one of these changes, EM runs again on the fitted counts. All others are read when used.
+_EM_PARAMETERS = ["probabilities", "forbidden", "max_iter", "tol"]
 
 
 class DonorModel(Imputer):
@@ -67,7 +85,7 @@ class DonorModel(Imputer):
 
     def _check_options(self) -> None:
         check_integer("min_donors", self.min_donors, 1)
-        check_choice("fallback", self.fallback, ["collapse", "raise"])
+        check_choice("fallback", self.fallback, ["collapse", "relevance", "raise"])
         check_flag("add_indicator", self.add_indicator)
         sources = ["complete_case", "em", "available_case"]
         check_choice("probabilities", self.probabilities, sources)
@@ -126,6 +144,8 @@ class DonorModel(Imputer):
         fitted, weighted_apart = hasattr(self, "_profiles"), sample_weight is not None
         table = self._fitted_table(X) if fitted else as_table(X)
         roles = self._roles if fitted else self._find_roles(table)
+        if fitted:
+            self._check_parameters()
         if fitted and weighted_apart != self._weighted_apart and not roles["weight_column"]:
             warn(
                 "Only some chunks came with sample_weight, so the rows of the others weigh 1. "
@@ -148,7 +168,7 @@ class DonorModel(Imputer):
             weight) and ``probability``. Cells without a donor are left out, and a skipped item
             shows as missing.
         """
-        check_is_fitted(self)
+        self._check_parameters()
         return probability_table(self._library, self._codebook, self._donors(self._codebook))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -174,6 +194,7 @@ class DonorModel(Imputer):
             The mean log-likelihood, at most 0.
         """
         table = self._fitted_table(X)
+        self._check_parameters()
         self._check_comparable(self._roles["imputation_classes"], "imputation_classes")
         weights = read_weights(table, self._position("weight_column"), sample_weight)
         codebook, codes = encode(table, self._codebook)
@@ -184,6 +205,13 @@ class DonorModel(Imputer):
         codes = donors.routing.marked(held_out.codes) if donors.routing else held_out.codes
         scores = log_likelihood(donors, observed, codes)
         return float(np.average(scores, weights=held_out.weight))
+
+    def __leave_out__(self, table: Table, names: list[Any]) -> None:
+        if self.items is None:  # fit will take the items for named ones
+            super().__leave_out__(table, names)
+            items = self._find_roles(table)["items"]
+            for variable in learn_codes(table, [], items, self.missing_values)[0]:
+                check_measurements(variable)
 
     def _find_roles(self, table: Table) -> Roles:
         roles = find_roles(
@@ -207,7 +235,7 @@ class DonorModel(Imputer):
         """Read a table. Returns its counts, and each row's codes, profile and weight."""
         position = only(roles["weight_column"])
         weights = read_weights(table, position, sample_weight, allow_all_zero=allow_all_zero)
-        for position in roles["id_column"]:
+        for position in filter(table.has, roles["id_column"]):
             read_ids(table, position)
         others, items = roles["imputation_classes"] + roles["gates"], roles["items"]
         codebook, codes = learn_codes(table, others, items, self.missing_values)
@@ -243,7 +271,7 @@ class DonorModel(Imputer):
         """Learn from counts. Unless they are ``final``, later chunks may bring what they lack."""
         codebook, profiles = counts
         n_classes, forbidden = count_classes(codebook), self.forbidden
-        check_labels(codebook, int(profiles.rows.sum()))
+        check_labels(codebook, int(profiles.rows.sum()), unnamed=self.items is None)
         coded = encode_rules(forbidden, codebook, check_labels=final)
         notices.check_observed(forbidden, coded, profiles.codes, profiles.rows)
         skips = self._plan.skips if table is None else read_skips(table, self.skips)
@@ -253,9 +281,7 @@ class DonorModel(Imputer):
             notices.check_conditions(routing)
             notices.check_gates(routing, marked, profiles.rows)
             notices.check_unasked(routing, marked, profiles.rows)
-        related = np.zeros((len(codebook) - n_classes,) * 2)
-        if self._first_source() == Source.SAME_ANSWERS:  # no other source drops answers
-            related = association(marked[:, n_classes:], profiles.rows)
+        related = _associate(counts, routing) if self._ranks() else None
         weight, count = profiles.weight[:, None], profiles.donors[:, None]
         donors = self._build_donors(codebook, profiles.codes, related, weight, count, routing)
         if final:
@@ -270,8 +296,11 @@ class DonorModel(Imputer):
         seed: int = draw_seed(self.random_state) if table is not None else self._seed
 
         # Nothing below can fail, so a failed call leaves the imputer as it was.
+        settled = {name: getattr(self, name) for name in _EM_PARAMETERS}
         if table is not None:
             self._remember_columns(table)
+            self._fitted_with = {name: getattr(self, name) for name in _READING_PARAMETERS}
+        self._fitted_with = self._fitted_with | settled
         self._roles = roles
         self._codebook: Codebook = codebook
         self._profiles: Profiles = profiles
@@ -279,8 +308,7 @@ class DonorModel(Imputer):
         self._seed = seed
         self._weighted_apart = weighted_apart
         self._association, self._digest, self._final = related, None, final
-        # Records that break a rule keep their weight, in case the rule is lifted without a fit.
-        self._donor_weight = np.where(donors.n_donors > 0, solution.weight, weight)
+        self._donor_weight = solution.weight
         self._fingerprint = fingerprint
         self.items_ = [variable.name for variable in codebook[n_classes:]]
         self.categories_ = [label_array(variable.labels) for variable in codebook[n_classes:]]
@@ -303,11 +331,41 @@ class DonorModel(Imputer):
         profiles, routing = self._profiles, self._routing(codebook)
         weight, count = profiles.weight[:, None], profiles.donors[:, None]
         donors = self._build_donors(
-            codebook, profiles.codes, self._association, weight, count, routing
+            codebook, profiles.codes, self._related(), weight, count, routing
         )
-        if self.probabilities == "em":
+        if self.probabilities != "em":
+            return donors
+        if not self._changed(_EM_PARAMETERS):
             return donors._replace(weight=self._donor_weight * (donors.n_donors > 0))
-        return donors
+        solution = self._maximise(donors)
+        if not solution.converged:
+            self._warn_not_converged()
+        return donors._replace(weight=solution.weight)
+
+    def _ranks(self) -> bool:
+        return self._first_source() == Source.SAME_ANSWERS or self.fallback == "relevance"
+
+    def _related(self) -> Array | None:
+        """Give the association of the columns, also where ``fit`` had no use for it."""
+        if self._association is None and self._ranks():
+            return _associate(Counts(self._codebook, self._profiles), self._routing(self._codebook))
+        return self._association
+
+    def _changed(self, names: list[str]) -> list[str]:
+        """List those of some parameters that are no longer what they were in ``fit``."""
+        pairs = {name: (getattr(self, name), self._fitted_with[name]) for name in names}
+        return [name for name, (a, b) in pairs.items() if a is not b and repr(a) != repr(b)]
+
+    def _check_parameters(self) -> None:
+        """Check the parameters of a fitted imputer, which may have been set since."""
+        check_is_fitted(self)
+        self._check_options()
+        if changed := self._changed(_READING_PARAMETERS):
+            warn(
+                f"{listing(changed)} changed after fit, and what was learned does not reflect "
+                "that. Call fit again for it to take effect.",
+                JointImputeWarning,
+            )
 
     def _routing(self, codebook: Codebook) -> Routing | None:
         if not self._plan.skips:
@@ -318,7 +376,7 @@ class DonorModel(Imputer):
         self,
         codebook: Codebook,
         codes: Array,
-        related: Array,
+        related: Array | None,
         weight: Array,
         count: Array,
         routing: Routing | None,
@@ -334,17 +392,26 @@ class DonorModel(Imputer):
             count_classes(codebook),
             weight,
             count,
-            related,
+            np.zeros((len(codebook),) * 2) if related is None else related,
             self._first_source(),
             self.min_donors,
             self.shrinkage,
             coded,
             partial=self.probabilities == "available_case",
+            by_relevance=self.fallback == "relevance",
         )
         if routing is None:
             return donors
         rates = silence.answer_rates(routing, codes, weight)
         return donors._replace(routing=routing, answer_rates=rates)
+
+
+def _associate(counts: Counts, routing: Routing | None) -> Array:
+    codebook, profiles = counts
+    codes = routing.marked(profiles.codes) if routing else profiles.codes
+    n_classes = count_classes(codebook)
+    n_levels = n_classes - (routing.n_gates if routing else 0)
+    return association(codes[:, n_classes:], codes[:, :n_levels], profiles.donors)
 
 
 def _learn_routing(counts: Counts, n_gates: int, skips: Skips) -> Routing:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sklearn_jointimpute._arrays import group_rows, ratio
+from sklearn_jointimpute._imputers.hot_deck.donors import Donors
 from sklearn_jointimpute._imputers.hot_deck.em import compatible_cases
-from sklearn_jointimpute._imputers.hot_deck.ladder import Donors
 from sklearn_jointimpute._imputers.hot_deck.matching import members
 from sklearn_jointimpute._typing import Array
 

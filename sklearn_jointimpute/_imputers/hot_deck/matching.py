@@ -36,19 +36,21 @@ def members(starts: Array, stops: Array) -> tuple[Array, Array]:
 
 
 def item_orders(missing: Array, association: Array) -> tuple[Array, Array]:
-    """Rank the items for each response pattern, by their association with its missing items.
+    """Rank the columns for each response pattern, by their association with its missing items.
 
+    Columns of ``association`` past the items are never missing, and come second in a tie.
     Up to eight items, all the missing ones count. With more, only the few that the observed
-    items predict best. Returns the distinct orders, and the order of each row.
+    columns predict best. Returns the distinct orders, and the order of each row.
     """
     n_items = missing.shape[1]
     pattern, examples = group_rows(missing)
-    leading = missing[examples]
+    leading = np.zeros((len(examples), len(association)), dtype=bool)
+    leading[:, :n_items] = missing[examples]
     most, count = 1, n_items
     while most < n_items and (count := count + comb(n_items, most + 1)) <= _MAX_ORDERS:
         most += 1
     if most < n_items:
-        predicted = np.where(leading, _strongest(~leading, association), -np.inf)
+        predicted = np.where(leading, _strongest(~leading, association.T), -np.inf)
         best = np.zeros_like(leading)
         for _ in range(most):
             top = np.arange(len(best)), predicted.argmax(axis=1)

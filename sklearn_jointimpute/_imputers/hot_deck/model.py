@@ -10,6 +10,7 @@ from sklearn_jointimpute._arrays import boundaries, expand_ranges, group_rows, r
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.profiles import Profiles
 from sklearn_jointimpute._imputers.hot_deck.batch import Batch, count_classes
+from sklearn_jointimpute._imputers.hot_deck.em import hold_cells
 from sklearn_jointimpute._imputers.hot_deck.ladder import find_pools
 from sklearn_jointimpute._imputers.hot_deck.pools import completions, gather, written
 from sklearn_jointimpute._imputers.hot_deck.tables import spread
@@ -32,7 +33,11 @@ class HotDeckModel(ImputationModel):
     def __init__(self, imputer: Any) -> None:
         self.estimator, self.codebook = imputer, imputer._codebook
         self.skipped = [v.position for v in self.codebook if v.is_item and imputer.skips]
-        self.independent = not imputer._balances
+        self.independent, self.related = not imputer._balances, imputer._related()
+        self.cases: Array | None = None  # the share of the weight in each cell that EM fits
+        if imputer.probabilities == "em":
+            complete, weight = imputer._donors(self.codebook).complete(), imputer._profiles.weight
+            self.cases = np.bincount(complete, weight[complete], len(weight)) / weight.sum()
 
     def expect(self, lines: Lines, needed: Array) -> Completions:
         imputer, weight, n_donors = self.estimator, lines.weight, lines.n_donors
@@ -45,9 +50,11 @@ class HotDeckModel(ImputationModel):
             weight = weight * (n_donors > 0)
         routing = imputer._routing(lines.codebook)
         donors = imputer._build_donors(
-            lines.codebook, codes, imputer._association, weight, n_donors, routing
+            lines.codebook, codes, self.related, weight, n_donors, routing
         )
         same_profiles = np.array_equal(codes, imputer._profiles.codes)
+        if same_profiles and self.cases is not None:
+            donors = hold_cells(donors, self.cases)
         solution = imputer._maximise(donors, imputer._donor_weight if same_profiles else None)
         has_gaps = donors.answers.min(axis=1) < 0
         groups = donors.codes[has_gaps]
@@ -81,7 +88,8 @@ class HotDeckModel(ImputationModel):
             yield values
 
     def fresh(self, rng: np.random.Generator) -> Any:
-        return super().fresh(rng).set_params(fallback="collapse")
+        imputer = super().fresh(rng)
+        return imputer.set_params(fallback="collapse") if imputer.fallback == "raise" else imputer
 
 
 class RandomHotDeckModel(HotDeckModel):

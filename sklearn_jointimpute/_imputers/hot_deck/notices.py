@@ -8,9 +8,10 @@ from sklearn_jointimpute._data.codebook import Codebook, describe_codes
 from sklearn_jointimpute._data.forbidden import list_rules, real_labels
 from sklearn_jointimpute._data.labels import locate
 from sklearn_jointimpute._imputers import rules
-from sklearn_jointimpute._imputers.hot_deck.batch import Batch
-from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Source, Widening
+from sklearn_jointimpute._imputers.hot_deck.batch import Batch, Recipients
+from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Source, Widening
 from sklearn_jointimpute._imputers.hot_deck.routing import Routing
+from sklearn_jointimpute._imputers.hot_deck.tables import describe_losses, matched_columns
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import (
@@ -18,7 +19,12 @@ from sklearn_jointimpute.exceptions import (
     ForbiddenWarning,
     NoDonorError,
     PoolWideningWarning,
+    VarianceWarning,
 )
+
+_LARGE_LOSS = 0.1  # of the recipients' weight
+_THIN_POOL = 2  # donors
+_LARGE_THIN_SHARE, _MANY_THIN = 0.2, 30  # of the file's weight, and recipients
 
 
 def check_answered(donors: Donors, codebook: Codebook, needed: Array | bool = True) -> None:
@@ -149,11 +155,27 @@ def check_filled(donors: Donors, batch: Batch, unfilled: Array, forbidden: Any) 
     )
 
 
+def check_thin_pools(donors: Donors, recipients: Recipients, found: Widening, total: float) -> None:
+    """Warn when much of a file copies so few donors that replicates miss their variance.
+
+    A pool of one donor does not move when a replicate changes that donor's weight.
+    """
+    thin = (found.donors + donors.shrinkage <= _THIN_POOL) & (recipients.weight > 0)
+    count, share = int(recipients.sizes[thin].sum()), recipients.weight[thin].sum() / total
+    if count >= _MANY_THIN and share >= _LARGE_THIN_SHARE:
+        warn(
+            f"{count:,} recipients, {share:.0%} of the weight, have only one or two donors. "
+            "Replicates cannot measure such pools well, so variances may be up to 15% too small. "
+            "Use ChainedImputer, or min_donors=20 with probabilities='available_case'.",
+            VarianceWarning,
+        )
+
+
 def check_widening(
-    donors: Donors, codebook: Codebook, groups: Array, sizes: Array, found: Widening, fallback: str
+    donors: Donors, codebook: Codebook, recipients: Recipients, found: Widening, fallback: str
 ) -> None:
     """Warn about groups with too few donors of their own, or refuse them."""
-    needed = found.needed(donors)
+    needed, (groups, sizes, _) = found.needed(donors), recipients
     if not needed.any():
         return
     example = describe_codes(codebook, donors.unmarked(groups[np.argmax(needed)]))
@@ -163,4 +185,21 @@ def check_widening(
     )
     if fallback == "raise":
         raise NoDonorError(f"{problem} Use coarser classes, or fallback='collapse'.")
-    warn(f"{problem} Their pools were widened; report(X) has the detail.", PoolWideningWarning)
+    shares = recipients.shares(found.lost_columns(donors, groups))[0]
+    columns, losses = matched_columns(codebook, donors), ""
+    for kind, part in (
+        ("Class columns", np.s_[: donors.n_levels]),
+        ("Answers", np.s_[donors.n_levels :]),
+    ):
+        if shares[part].any():
+            named = describe_losses(columns[part], shares[part])
+            losses += f" {kind} lost, by weighted share of recipients: {named}."
+    if shares.max() >= _LARGE_LOSS:
+        losses += (
+            " Imputed values are less related to a lost column than they should be, which biases "
+            "estimates by that column. ChainedImputer keeps all the columns."
+        )
+    warn(
+        f"{problem} Their pools were widened; report(X) has the detail.{losses}",
+        PoolWideningWarning,
+    )

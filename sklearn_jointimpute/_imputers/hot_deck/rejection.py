@@ -9,7 +9,7 @@ import numpy as np
 
 from sklearn_jointimpute._arrays import expand_ranges
 from sklearn_jointimpute._imputers import rules
-from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Source, Widening
+from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Source, Widening
 from sklearn_jointimpute._imputers.hot_deck.silence import silences
 from sklearn_jointimpute._sampling.draws import uniforms
 from sklearn_jointimpute._typing import Array
@@ -35,7 +35,7 @@ def choose_classes(donors: Donors, groups: Array, *, count_all: bool = False) ->
     """
     gaps, blocks = _bits(donors.answers < 0), _bits(groups[:, donors.n_classes :] < 0)
     risks = _risks(donors, groups)
-    found = Widening(*np.zeros((4, len(groups)), dtype=np.int64))
+    found = Widening.blank(donors, len(groups))
     found.source[:] = Source.ANSWERED_BLOCK
     enough = np.inf if count_all else donors.min_donors
     pending = np.arange(len(groups))
@@ -55,6 +55,7 @@ def choose_classes(donors: Donors, groups: Array, *, count_all: bool = False) ->
             found.donors[scanning] += np.bincount(row, count, len(scanning)).astype(np.int64)
             scanning, seen = scanning[found.donors[scanning] < enough], seen + step
         pending = pending[found.donors[pending] < donors.min_donors]
+    found.lost[:, donors.answers.shape[1] :] = donors.beyond(found.classes_dropped)
     return found
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from sklearn_jointimpute._arrays import boundaries, expand_ranges, group_rows
 from sklearn_jointimpute._data.codebook import Codebook
-from sklearn_jointimpute._data.results import coded_table, pattern_names
-from sklearn_jointimpute._imputers.hot_deck.batch import Batch
-from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Source, Widening
+from sklearn_jointimpute._data.labels import objects
+from sklearn_jointimpute._data.results import coded_table, make_table, pattern_names
+from sklearn_jointimpute._imputers.hot_deck.batch import Recipients
+from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Source, Widening
 from sklearn_jointimpute._imputers.hot_deck.pools import Options, check_fractional_rows
 from sklearn_jointimpute._typing import Array
 
@@ -33,12 +34,15 @@ def probability_table(library: str | None, codebook: Codebook, donors: Donors) -
     return coded_table(library, codebook, codes, figures)
 
 
-def report_table(library: str | None, batch: Batch, donors: Donors, found: Widening) -> Any:
+def report_table(
+    library: str | None, codebook: Codebook, donors: Donors, recipients: Recipients, found: Widening
+) -> Any:
     """Sum up the pools of a batch by class and response pattern."""
-    n_classes, n_levels = batch.n_classes, donors.n_levels
-    classes, missing = batch.groups[:, :n_levels], batch.groups[:, n_classes:] < 0
+    n_classes, n_levels, (groups, sizes, _) = donors.n_classes, donors.n_levels, recipients
+    classes, missing = groups[:, :n_levels], groups[:, n_classes:] < 0
     line, examples = group_rows(classes, missing)
-    sizes = np.bincount(batch.group, minlength=len(line))
+    shares = recipients.shares(found.lost_columns(donors, groups), line)[: len(examples)]
+    columns = matched_columns(codebook, donors)
 
     def reduced(operation: np.ufunc, values: Array, initial: int = 0) -> Array:
         result = np.full(len(examples), initial)
@@ -47,15 +51,47 @@ def report_table(library: str | None, batch: Batch, donors: Donors, found: Widen
 
     sources = np.array([source.name.lower() for source in Source], dtype=object)
     figures = {
-        "missing": pattern_names(batch.codebook[n_classes:], missing[examples]),
+        "missing": pattern_names(codebook[n_classes:], missing[examples]),
         "recipients": reduced(np.add, sizes),
         "donors": reduced(np.minimum, found.donors, np.iinfo(np.int64).max),
         "widened": reduced(np.add, sizes * found.needed(donors)),
         "classes_dropped": reduced(np.maximum, found.classes_dropped),
         "items_dropped": reduced(np.maximum, found.items_dropped),
         "donor_source": sources[reduced(np.maximum, found.source)],
+        "lost": objects(describe_losses(columns, each) for each in shares),
     }
-    return coded_table(library, batch.codebook[:n_levels], classes[examples], figures)
+    return coded_table(library, codebook[:n_levels], classes[examples], figures)
+
+
+def loss_table(
+    library: str | None, codebook: Codebook, donors: Donors, recipients: Recipients, found: Widening
+) -> Any:
+    """List the columns that some recipients lost, the largest weighted share first."""
+    lost = found.lost_columns(donors, recipients.groups)
+    counts, shares = recipients.sizes @ lost, recipients.shares(lost)[0]
+    order = np.argsort(-shares, kind="stable")
+    order, columns = order[counts[order] > 0], matched_columns(codebook, donors)
+    figures = {
+        "column": objects(columns[at].name for at in order),
+        "role": objects("item" if columns[at].is_item else "class" for at in order),
+        "recipients": counts[order],
+        "share": shares[order],
+    }
+    return make_table(library, figures)
+
+
+def matched_columns(codebook: Codebook, donors: Donors) -> Codebook:
+    """List the class columns and the items."""
+    return codebook[: donors.n_levels] + codebook[donors.n_classes :]
+
+
+def describe_losses(columns: Codebook, shares: Array) -> str:
+    """Name the columns that have a share, the largest first."""
+    order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+    return ", ".join(
+        f"{columns[at].name} ({'<1%' if shares[at] < 0.01 else format(shares[at], '.0%')})"
+        for at in order
+    )
 
 
 def spread(group: Array, options: Options, n_groups: int) -> tuple[Array, Array, Array]:

@@ -1,7 +1,7 @@
 import numpy as np
-from sklearn_jointimpute._imputers.hot_deck.association import association
 
-from sklearn_jointimpute._imputers.hot_deck.ladder import Donors, Source
+from sklearn_jointimpute._imputers.hot_deck.association import association
+from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Source
 from sklearn_jointimpute._imputers.hot_deck.pools import Options, Pools
 from sklearn_jointimpute._imputers.rules import broken
 
@@ -12,7 +12,7 @@ def make_donors(codes, weights, n_classes, source=Source.SAME_ANSWERS, **terms):
     distinct, profile, rows = np.unique(codes, axis=0, return_inverse=True, return_counts=True)
     weights = np.reshape(weights, (len(codes), -1)) * ~broken(terms["rules"], codes).any(1)[:, None]
     member = np.arange(len(distinct))[:, None] == profile.ravel()
-    related = association(distinct[:, n_classes:], rows)
+    related = association(distinct[:, n_classes:], distinct[:, :n_classes], rows)
     weight, count = member @ (weights * 1.0), member @ (weights > 0).astype(int)
     return Donors(distinct, n_classes, weight, count, related, source, **terms)
 

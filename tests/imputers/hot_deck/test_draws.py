@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from sklearn_jointimpute._imputers.hot_deck.draws import draw_independently
 
 from sklearn_jointimpute._imputers.hot_deck.balance import draw_balanced
-from sklearn_jointimpute._imputers.hot_deck.ladder import Source, find_pools
+from sklearn_jointimpute._imputers.hot_deck.donors import Source
+from sklearn_jointimpute._imputers.hot_deck.draws import draw_independently
+from sklearn_jointimpute._imputers.hot_deck.ladder import find_pools
 from tests.helpers import assert_frequencies
 from tests.imputers.hot_deck.helpers import make_donors, make_pools
 

@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
+from sklearn_jointimpute import JointHotDeckImputer
 from sklearn_jointimpute._imputers.hot_deck.em import maximise
+from sklearn_jointimpute._imputers.hot_deck.model import HotDeckModel
+from sklearn_jointimpute._protocols import Lines
 from tests.imputers.hot_deck.helpers import make_donors
 from tests.imputers.hot_deck.reference import random_rows
 
@@ -65,3 +68,17 @@ def test_without_both_complete_and_partial_rows_nothing_changes(codes):
     donors = make_donors(np.array(codes), [1, 7, 50], 0)
     before = donors.weight.copy()
     np.testing.assert_array_equal(maximise(donors, 10, 0).weight, before)
+
+
+def test_a_replicate_keeps_the_cell_whose_only_case_it_lacks():
+    # The cell (0, 1) explains both kinds of partial respondent at once.
+    rows = [[0, 1]] + [[0, 0], [1, 1]] * 2 + [[0, None]] * 20 + [[None, 1]] * 20
+    imputer = JointHotDeckImputer(probabilities="em").fit(rows)
+    codes, weight = imputer._profiles.codes, imputer._profiles.weight
+    weights = np.column_stack([weight, weight * (codes != [0, 1]).any(axis=1)])
+    lines = Lines(np.arange(len(codes)), imputer._codebook, codes, weights, weights)
+    found = HotDeckModel(imputer).expect(lines, np.ones(2, dtype=bool))
+    into_cell = (codes[found.source] == [0, -1]).all(axis=1) & (found.values[:, 1] == 1)
+    ((full, replicate),) = found.fraction[into_cell]
+    assert full > 0.8
+    assert replicate == pytest.approx(full, abs=0.03)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sklearn_jointimpute._imputers.hot_deck.ladder import Source, find_pools
+from sklearn_jointimpute._imputers.hot_deck.donors import Source
+from sklearn_jointimpute._imputers.hot_deck.ladder import find_pools
 from sklearn_jointimpute._imputers.hot_deck.pools import completions
 from tests.imputers.hot_deck.helpers import make_donors
 from tests.imputers.hot_deck.reference import random_rows, random_rules
@@ -25,6 +26,7 @@ def test_several_weight_columns_equal_each_alone(source, with_rules):
         groups = np.unique(codes[codes[:, n_classes:].min(axis=1) < 0], axis=0)
         weights = rng.choice([50, 7, 1], (25, 3)) * (rng.random((25, 3)) < [0.8, 0.5, 0.2])
         terms = {"min_donors": rng.choice([1, 3]), "shrinkage": rng.choice([0, 2.0])}
+        terms |= {"by_relevance": seed % 3 == 1, "partial": seed % 3 == 2}
         if with_rules:
             terms["rules"] = random_rules(rng, n_classes, sizes)
         wanted = rng.random((len(groups), 3)) < 0.8
@@ -39,4 +41,4 @@ def test_several_weight_columns_equal_each_alone(source, with_rules):
             found = listed(pools, column, np.ones(len(groups)))
             assert found == pytest.approx(listed(alone, 0, served)), seed
             if column == 0:
-                np.testing.assert_array_equal(widening, own_widening)
+                np.testing.assert_equal(tuple(widening), tuple(own_widening))

@@ -65,6 +65,8 @@ def compare(kind, seed, n_items=None, with_rules=False):
         options["shrinkage"] = rng.choice([0, 0, 2.5])
     if with_rules:
         options["forbidden"] = random_rules(rng, n_classes, sizes)
+    if seed % 3 == 2:
+        options["fallback"] = "relevance"
     if kind == "available":
         options["probabilities"] = "available_case"
     reference = Reference(train, weights[:n_rows], n_classes, start, **options)
@@ -101,21 +103,31 @@ def compare(kind, seed, n_items=None, with_rules=False):
     np.testing.assert_allclose(weight, fraction * weights[source.astype(int)])
 
     lines = zip(*(column.tolist() for column in imputer.report(X).values()), strict=True)
-    report = {line[:-6]: line[-6:] for line in lines}
+    report = {line[:-7]: line[-7:-1] for line in lines}
     assert report == expected_report(pools, rows, reference), seed
+    losses = imputer.report(X, weights, by="column")
+    shares, weight_of = Counter(), dict(zip(kept, weights, strict=True))
+    total = sum(weight_of[index] for index in pools)
+    for index, pool in pools.items():
+        for column in pool.lost:
+            shares[column] += weight_of[index] / total if total else 1 / len(pools)
+    assert dict(zip(losses["column"], losses["share"], strict=True)) == pytest.approx(shares), seed
 
     drawn = imputer.set_params(random_state=seed).transform(X, sample_weight=weights)
     assert all((index, *row) in expected for index, row in zip(kept, drawn.tolist(), strict=True))
 
     n_widened = sum(widened(pool, reference) for pool in pools.values())
     assert [str(w.message).split()[0] for w in caught] == [str(n_widened)] * bool(n_widened)
+    sources = {pool.source for pool in pools.values()} | ({"none"} if stuck else set())
+    if "fallback" in options:
+        return sources
     imputer.set_params(fallback="raise")
     if n_widened:
         with pytest.raises(NoDonorError, match=f"^{n_widened} of {len(pools)} recipients"):
             imputer.transform(X, sample_weight=weights)
     else:
         np.testing.assert_array_equal(imputer.transform(X, sample_weight=weights), drawn)
-    return {pool.source for pool in pools.values()} | ({"none"} if stuck else set())
+    return sources
 
 
 def skipped(kind):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from sklearn_jointimpute._imputers.hot_deck import rejection
-from sklearn_jointimpute._imputers.hot_deck.ladder import Source, find_pools
+from sklearn_jointimpute._imputers.hot_deck.donors import Source
+from sklearn_jointimpute._imputers.hot_deck.ladder import find_pools
 from tests.helpers import assert_frequencies
 from tests.imputers.hot_deck.helpers import make_donors
 from tests.imputers.hot_deck.reference import random_rows
@@ -18,9 +19,8 @@ def test_rejection_has_the_classes_and_probabilities_of_the_listed_pools(n_items
     groups = random_rows(rng, 20, 2, np.full(n_items, 2), 2 / n_items)
     groups[:, -1], groups[:3, 0], groups[3:6, 1] = -1, 5, 5
     pools, widening, _ = find_pools(donors, groups)
-    np.testing.assert_array_equal(
-        rejection.choose_classes(donors, groups, count_all=True), widening
-    )
+    counted = rejection.choose_classes(donors, groups, count_all=True)
+    np.testing.assert_equal(tuple(counted), tuple(widening))
 
     found, group = rejection.choose_classes(donors, groups), np.arange(20).repeat(n_draws)
     keys = rng.integers(2**64, size=len(group), dtype=np.uint64)
