@@ -126,7 +126,8 @@ def _for_polars(table: Table, position: int) -> Any:
         return _listed_for_polars(values) if values.dtype == object else pl.Series(values)
     if isinstance(dtype, np.dtype) and dtype.kind != "O":
         return pl.Series(column.to_numpy(), nan_to_null=True)
-    if not isinstance(dtype, np.dtype) and find_spec("pyarrow"):
+    is_typed = hasattr(column.array, "__arrow_array__") or getattr(dtype, "tz", None)
+    if is_typed and find_spec("pyarrow"):
         return pl.from_pandas(column)
     return _listed_for_polars(column.to_numpy(dtype=object))
 

@@ -57,7 +57,7 @@ def hash_ids(ids: Array) -> Array:
 
 def digest_codes(codes: Array) -> int:
     """Fingerprint the classes and answers of a batch."""
-    return len(codes) << 32 | zlib.crc32(np.ascontiguousarray(codes.T, dtype="<i2"))
+    return len(codes) << 32 | zlib.crc32(np.ascontiguousarray(codes.T, dtype="<i2").data)
 
 
 def digest_bystanders(table: Table, skipped: Collection[int], weights: Array) -> int:

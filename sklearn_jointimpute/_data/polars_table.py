@@ -37,7 +37,10 @@ class PolarsTable(Table):
         return [list(self.native.row(row)) for row in rows.tolist()]
 
     def take(self, rows: Array) -> Table:
-        return PolarsTable(self.native[rows])
+        if pl.Object not in self.native.dtypes:
+            return PolarsTable(self.native[rows])
+        # polars 1.0 hangs when its threads select from a column of objects.
+        return PolarsTable(pl.DataFrame([_gathered(column, rows) for column in self.native]))
 
     def completed(self, fills: Sequence[Fill], extra: Mapping[str, Array]) -> Any:
         result = self.native.clone()
@@ -64,7 +67,10 @@ class PolarsTable(Table):
             distinct = column.drop_nulls().unique()
             codes = column.cast(pl.Enum(distinct)).to_physical().cast(pl.Int32).fill_null(-1)
             return Factorized(codes.to_numpy(), objects(distinct.to_list()))
-        distinct = column.drop_nulls().unique().sort()
+        try:
+            distinct = column.drop_nulls().unique().sort()
+        except pl.exceptions.InvalidOperationError:  # decimals, in polars 1.0
+            return factorize_array(objects(column.to_list()))
         codes = (column.rank("dense").cast(pl.Int64) - 1).fill_null(-1).to_numpy()
         native = column.dtype in _NUMPY_TYPES
         values = np.asarray(distinct.to_numpy()) if native else objects(distinct.to_list())
@@ -96,6 +102,12 @@ class PolarsTable(Table):
         return pl.concat([column, labels], rechunk=True).gather(fill.sources(self.n_rows))
 
 
+def _gathered(column: Any, rows: Array) -> Any:
+    if column.dtype != pl.Object:
+        return column.gather(rows)
+    return pl.Series(column.name, objects(column.to_list())[rows].tolist(), dtype=pl.Object)
+
+
 def _exact_times(column: Any) -> Array:
     """Read nanoseconds as pandas' scalars, which equal the labels of the other containers."""
     if column.dtype == pl.Time or not find_spec("pandas"):
@@ -119,7 +131,7 @@ def exact_series(labels: list[Any]) -> Any:
     fine = next((label for label in labels if getattr(label, part, 0)), None)
     if fine is None or not all(label is None or isinstance(label, kind) for label in labels):
         return None
-    zone = getattr(pl.Series([first]).dtype, "time_zone", None)
+    zone = str(fine.tzinfo) if getattr(fine, "tzinfo", None) else None
     counts = pl.Series([None if label is None else type(fine)(label).value for label in labels])
     return counts.cast(pl.Datetime("ns", zone) if kind is datetime else pl.Duration("ns"))
 

@@ -30,7 +30,7 @@ def hot_deck_bias(classes: Array, answers: Array, weight: Array, shape: tuple[in
         "pairs of a response pattern and a cell",
         "Pass fewer items at a time.",
     )
-    pool_of, pool, donor = _pools(classes, complete)
+    pool_of, pool, donor = _pools(classes, np.asarray(complete))
     n_pools = int(pool.max()) + 1
     share = weight[donor] / np.bincount(pool, weight[donor])[pool]
 

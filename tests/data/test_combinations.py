@@ -30,6 +30,12 @@ def test_values_survive_any_output(container, output):
     assert columns(imputer.fit_transform(X)) == list((MIXED | {"v": [0.5] * 3}).values())
 
 
+def test_a_sparse_column_goes_to_polars():
+    X = pd.DataFrame({"v": [1, 1], "rare": pd.array([0.5, np.nan], dtype="Sparse[float]")})
+    found = JointHotDeckImputer("v").set_output(transform="polars").fit_transform(X)
+    assert found["rare"].to_list() == [0.5, None]
+
+
 def test_dtypes_survive_a_round_trip():
     X = pl.DataFrame(
         {

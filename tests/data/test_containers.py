@@ -1,6 +1,7 @@
 """Shapes, indexes and column names, right and wrong."""
 
 import dask.dataframe as dd
+import narwhals as nw
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -114,8 +115,8 @@ def test_output_columns_never_overwrite(imputer, make_frame):
         fitted.transform_fractional(X)
     with pytest.raises(InputError, match="already has a column '0_imputed'"):
         imputer("0", add_indicator=True).fit_transform(X)
-    assert pa.table(fitted.cell_probabilities())["donors_column"].to_pylist() == [3]
-    summary = pa.table(ProportionEstimator(names[1:3]).fit(X).summary()).to_pylist()[0]
+    assert nw.from_native(fitted.cell_probabilities())["donors_column"].to_list() == [3]
+    summary = nw.from_native(ProportionEstimator(names[1:3]).fit(X).summary()).rows(named=True)[0]
     assert summary == {
         "estimate_column_column": 1,
         "estimate_column": 2,

@@ -63,7 +63,7 @@ POLARS = [
     (pl.Int8, -1, 2),
     (pl.Float32, 0.1, 0.2),
     (pl.Binary, b"a", b"b"),
-    (pl.Decimal(5, 2), Decimal("1.50"), Decimal(2)),
+    (pl.Decimal(5, 2), Decimal("1.50"), Decimal("2.00")),
     (pl.Date, *DAYS),
     (pl.Datetime("ns", "UTC"), *TIMES),
     (pl.Object, 1, "a"),

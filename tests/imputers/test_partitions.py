@@ -149,8 +149,8 @@ def test_wrong_input_is_refused(data):
         imputer.fit(frame, sample_weight=data["weight"])
     with pytest.raises(InputError, match="no rows"):
         imputer.fit(frame.query("id < 0"))
-    with pytest.raises(InputError, match="psu"):
-        imputer.transform(frame.drop(columns="psu"))
+    with pytest.raises(InputError, match="item_0"):
+        imputer.transform(frame.drop(columns="item_0"))
     with pytest.warns(WeightWarning, match="got none to transform"):
         BalancedHotDeckImputer(ITEMS).fit(data, sample_weight=data["weight"]).transform(frame)
 
