@@ -19,6 +19,7 @@ from sklearn_jointimpute import (
     SurveyJackknife,
     SurveyReplicates,
 )
+from sklearn_jointimpute._imputers.hot_deck import model
 from sklearn_jointimpute._variance import coded_path
 from sklearn_jointimpute.datasets import make_survey
 from sklearn_jointimpute.exceptions import ConvergenceWarning, PoolWideningWarning, VarianceWarning
@@ -43,9 +44,12 @@ def sample(n_rows=1200, **options):
 
 
 def plain_refit(imputer, estimator, data, weights):
-    """Evaluate the expected completion under other weights, by the public interface."""
+    """Evaluate the expected completion under other weights, and the full sample's ranking."""
+    ranking = clone(imputer).fit(data)._association
     data = data.assign(weight=weights)
-    fractional = clone(imputer).fit(data).transform_fractional(data)
+    refitted = clone(imputer).fit(data)
+    refitted._association = ranking
+    fractional = refitted.transform_fractional(data)
     fitted = clone(estimator).set_params(weight_column="fractional_weight").fit(fractional)
     return fitted.summary().estimate
 
@@ -55,6 +59,8 @@ def plain_refit(imputer, estimator, data, weights):
 @pytest.mark.parametrize("method", [SurveyBootstrap, SurveyJackknife])
 @pytest.mark.parametrize("imputer", IMPUTERS)
 def test_each_replicate_equals_a_plain_refit(imputer, method, fast, monkeypatch):
+    # A refit cannot know the cells of the full sample, which EM's replicates keep.
+    monkeypatch.setattr(model, "hold_cells", lambda donors, cases: donors)
     if not fast:
         monkeypatch.setattr(coded_path, "applies", lambda chain: False)
     data = sample(120, missing_rate=0.3)
