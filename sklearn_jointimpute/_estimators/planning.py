@@ -8,8 +8,8 @@ import numpy as np
 from sklearn_jointimpute._data.codebook import Codebook, Variable, encode, missing_by_column
 from sklearn_jointimpute._data.columns import as_list, find_columns
 from sklearn_jointimpute._data.label_checks import check_labels
-from sklearn_jointimpute._data.labels import is_label
 from sklearn_jointimpute._data.numbers import Distinct, read_distinct
+from sklearn_jointimpute._data.selectors import is_selector
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._estimators.tabulation import MEASURES, Panel
 from sklearn_jointimpute._messages import check_limit
@@ -30,7 +30,7 @@ def find_groups(table: Table, value: Any, parameter: str) -> list[Group]:
     groups: list[Group] = []
     for member in [value] if isinstance(value, tuple) else as_list(value):
         positions = find_columns(table, member, parameter)
-        crossed = isinstance(member, tuple) or not is_label(member)
+        crossed = not is_selector(member)
         if not positions:
             raise InputError(f"{parameter} holds {member!r}, which names no column.")
         groups += [tuple(positions)] if crossed else [(at,) for at in positions]
@@ -53,10 +53,8 @@ def plan(
         raise InputError("There are no tables. Name at least one column in tables.")
     items = list(dict.fromkeys(at for group in tables for at in group))
     positions = list(dict.fromkeys([*items, *(at for group in breakdowns for at in group)]))
-    missing, place = (
-        missing_by_column(table, missing_values, items),
-        {p: at for at, p in enumerate(positions)},
-    )
+    missing = missing_by_column(table, missing_values, items)
+    place = {position: at for at, position in enumerate(positions)}
     blank = [
         Variable(table.names[at], at, False, missing.get(at, []), [], False) for at in positions
     ]
@@ -105,17 +103,18 @@ def _suited(
             )
         many = len(numbers) > _FEW_VALUES or bool((numbers != numbers.round()).any())
         measured = many and not column.declared
+    # Booleans and declared categories have a mean only when nothing else is asked of them.
+    coded = column.declared or column.types() == {bool}
     suits = {
-        "proportion": not (measured and "mean" in measures),
-        "row_proportion": not (measured and "mean" in measures)
-        and (n_columns > 1 or "proportion" not in measures),
+        "proportion": not measured,
+        "row_proportion": not measured and (n_columns > 1 or "proportion" not in measures),
         "total": True,
-        "mean": numeric and not (column.types() == {bool} and len(measures) > 1),
+        "mean": numeric and not (coded and len(set(measures)) > 1),
     }
     suited = {m: m == "mean" or (m == "total" and measured) for m in measures if suits[m]}
     if not suited:
         raise InputError(
-            f"Column {last.name!r} is not numeric, so it has no mean. Put the numeric column last "
+            f"Column {last.name!r} holds categories, so it has no mean. Put a numeric column last "
             "in its table, or add 'proportion' to measure."
         )
     return suited

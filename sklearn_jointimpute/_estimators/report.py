@@ -1,6 +1,7 @@
 """The order and the names of a report's figures, and how to find a table among them."""
 
 import difflib
+from collections.abc import Collection
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -11,10 +12,11 @@ import numpy as np
 from sklearn_jointimpute._data.codebook import Codebook
 from sklearn_jointimpute._data.labels import objects
 from sklearn_jointimpute._estimators.tabulation import Panel
-from sklearn_jointimpute._messages import listing
+from sklearn_jointimpute._messages import check_limit, listing
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 
+MAX_DIFFERENCES = 1_000_000
 _TIMES = " x "
 
 
@@ -72,9 +74,11 @@ class Report:
     def domain_pairs(self, by: Any) -> tuple[Array, Array]:
         """Pair each figure of a breakdown with the same figure in each earlier domain."""
         columns = self._find(by, [panel.by for panel in self.panels if panel.by], "breakdown", "by")
-        later, earlier = np.tril_indices(self.count(columns), -1)
         places = [self.places(at).T for at, panel in enumerate(self.panels) if panel.by == columns]
         own = np.vstack(places)
+        remedy = "Use fewer domains or tables, or compare chosen figures with contrast."
+        check_limit(own.size * (own.shape[1] - 1) // 2, MAX_DIFFERENCES, "differences", remedy)
+        later, earlier = np.tril_indices(own.shape[1], -1)
         return own[:, later].ravel(), own[:, earlier].ravel()
 
     def two_way(self, table: Any) -> Array:
@@ -85,7 +89,7 @@ class Report:
                 return self.places(at).reshape(self.sizes(columns))
         raise InputError(
             f"Table {self.title(columns)!r} is not a table of two categorical columns. List such "
-            "a pair as a tuple in tables, and fit again."
+            "a pair as a tuple in tables, with any numeric codes in categorical, and fit again."
         )
 
     def wide(self, table: Any, values: Array) -> dict[str, Array]:
@@ -120,18 +124,21 @@ class Report:
         for columns in known:
             if [self.codebook[at].name for at in columns] in (names, [wanted]):
                 return columns
-        titles, text = (
-            {self.title(columns): columns for columns in known},
-            _TIMES.join(map(str, names)),
-        )
-        if text in titles:
-            return titles[text]
-        turned = _TIMES.join(map(str, names[::-1]))
-        nearest = [turned] if turned in titles else difflib.get_close_matches(text, titles, n=1)
-        hint = f"Did you mean {nearest[0]!r}?" if nearest else f"There are {listing(titles, 10)}."
-        raise InputError(
-            f"There is no {what} {text!r}. " + (hint if titles else f"Name it in {parameter}.")
-        )
+        titles = {self.title(columns): columns for columns in known}
+        return titles[find_title(wanted, titles, what, parameter)]
+
+
+def find_title(wanted: Any, titles: Collection[str], what: str, parameter: str) -> str:
+    """Give the name of a table or a breakdown in the summary, or suggest the nearest."""
+    names = [str(name) for name in (wanted if isinstance(wanted, tuple | list) else [wanted])]
+    text, turned = _TIMES.join(names), _TIMES.join(names[::-1])
+    if text in titles:
+        return text
+    nearest = [turned] if turned in titles else difflib.get_close_matches(text, titles, n=1)
+    hint = f"Did you mean {nearest[0]!r}?" if nearest else f"There are {listing(titles, 10)}."
+    raise InputError(
+        f"There is no {what} {text!r}. " + (hint if titles else f"Name it in {parameter}.")
+    )
 
 
 def _text(label: Any) -> str:

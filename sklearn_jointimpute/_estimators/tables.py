@@ -41,8 +41,9 @@ class TableEstimator(SurveyEstimator):
         - ``"total"``: the weight of each cell. For a measurement, the weighted sum of its values.
         - ``"mean"``: the mean of a table's last column, within each combination of the others.
 
-        Of several measures, a table gets those that suit it. A measurement is a numeric column
-        with fractions, or with more than 20 distinct values.
+        A measurement is a numeric column with fractions, or with more than 20 distinct values.
+        Of several measures, a table gets those that suit it: a measurement has no proportions
+        beside its total or mean, and text, Booleans and categorical dtypes have no mean.
     weight_column : column, optional
         The survey weights.
     missing_values : label, list of labels or dict, optional

@@ -29,7 +29,7 @@ from sklearn_jointimpute._variance.inference import Entries
 from sklearn_jointimpute._variance.results import VarianceResults, describe
 from sklearn_jointimpute._variance.scope import Scope, find_scope, stay_in_file
 from sklearn_jointimpute._variance.statistic import Statistic
-from sklearn_jointimpute._variance.support import Footprints, Support, support_of
+from sklearn_jointimpute._variance.support import Footprints, Support, support_of, wholes_of
 from sklearn_jointimpute.exceptions import InputError, JointImputeError
 
 MAX_STATISTICS = 1_000_000
@@ -179,7 +179,7 @@ def _describe(chain: Chain, design: Design) -> tuple[Figures, Entries, Support, 
     kinds = (figures.kind == kind for kind in (Kind.SHARE, Kind.ODDS_RATIO, Kind.COUNT))
     support, footprints = support_of(chain, figures, design)
     census = design.is_census() and not chain.steps
-    rows = support.n == 0, support.df, support.n_rows
+    rows = support.n == 0, support.df, support.n_rows, wholes_of(figures)
     return (
         figures,
         Entries._make([figures.estimate, figures.names, *kinds, *rows, census]),

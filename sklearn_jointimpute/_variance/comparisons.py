@@ -13,6 +13,7 @@ from sklearn_jointimpute._variance import intervals
 from sklearn_jointimpute._variance.covariance import Covariance
 from sklearn_jointimpute.exceptions import DesignError, InputError
 
+_ROUNDING = 1e-7
 _AT_ONCE = 4096  # combinations, each of which takes a number for every replicate
 
 
@@ -61,8 +62,10 @@ def combine(
         for at in range(0, count, _AT_ONCE)
     ]
     error = np.sqrt(np.concatenate([np.empty(0), *parts]).clip(0))
+    worst = (results.standard_error[positions] * np.abs(coefficients)).sum(axis=1)
+    # Terms that cancel, as all the shares of a table do, leave only rounding to be tested.
+    error[error < _ROUNDING * worst] = 0
     # A figure whose error is unknown or unbounded passes that on.
-    worst = results.standard_error[positions].sum(axis=1)
     error = np.where(np.isfinite(worst), error, worst)
     with np.errstate(divide="ignore", invalid="ignore"):
         estimate = (results.estimate[positions] * coefficients).sum(axis=1)

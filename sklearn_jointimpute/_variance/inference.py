@@ -27,6 +27,7 @@ class Entries(NamedTuple):
     is_empty: Array  # no row stands behind it
     df: Array
     n_rows: Array  # respondents of positive weight, in its domain
+    whole: Array  # of a count, the sum of those that share its rows
     census: bool  # no stratum has any sampling error
 
     def extend(self, values: Array) -> Array:
@@ -153,6 +154,11 @@ def confidence_intervals(
         share = np.where(np.abs(estimate - 1) < 1e-12, 1.0, estimate)
         inside = entries.is_share & (share > 0) & (share < 1) & (error > 0)
         exact = np.zeros_like(inside)
+
+        def korn_graubard(which: Array) -> Array:
+            n_rows = entries.n_rows[which]
+            return intervals.korn_graubard(share[which], error[which], df[which], tail, n_rows)
+
         if method == "percentile":
             moved = entries.extend(replicates)[:, at], entries.extend(centre)[at]
             chosen = intervals.percentile(estimate, *moved, stretch[at], df, tail)
@@ -172,6 +178,10 @@ def confidence_intervals(
         if method != "normal" and not entries.census:
             # No replicate moves a share of 0 or 1, which is far from knowing it exactly.
             exact = exact | entries.is_share & np.isin(share, [0, 1]) & ~np.isnan(error)
-        limits[exact] = intervals.korn_graubard(share, error, df, tail, entries.n_rows)[exact]
+            # So with a count of 0, which may be as large as that share of its domain.
+            none = entries.is_count & (estimate == 0) & ~np.isnan(error)
+            most = korn_graubard(none)[:, 1] * entries.whole[none]
+            limits[none, 0], limits[none, 1] = 0, np.fmax(limits[none, 1], most)
+        limits[exact] = korn_graubard(exact)
         limits[entries.is_ratio] = np.exp(limits[entries.is_ratio])
     return limits

@@ -89,7 +89,7 @@ class VarianceResults(SurveyEstimator):
             - ``design_effect``, its variance over that in a simple random sample of ``n``;
             - ``cv``, its standard error over its estimate;
             - ``share_imputed``, the weighted share of those rows in which an item of the table
-              was imputed.
+              was imputed. A column that a later step derives counts as made from every item.
         """
         check_is_fitted(self)
         figures = {"statistic": self.statistic_names_} | self._figures()
@@ -155,7 +155,8 @@ class VarianceResults(SurveyEstimator):
         table
             A row for each figure and pair of domains: ``table``, ``cell``, ``by``, ``domain``,
             ``versus`` and ``measure``, then the columns of :meth:`contrast` for ``domain`` less
-            ``versus``. The p-values are not adjusted for their number.
+            ``versus``. The p-values are not adjusted for their number. The degrees of freedom
+            are those of the two domains together; with supplied replicates, the larger of theirs.
         """
         later, earlier = self._report("differences").domain_pairs(by)
         labels = self._labelling.__estimand__().label_columns([])

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_jointimpute._arrays import chunks, group_rows
-from sklearn_jointimpute._data.codebook import Codebook
+from sklearn_jointimpute._data.codebook import Codebook, Variable, encode
+from sklearn_jointimpute._data.containers import as_table
+from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import warn
-from sklearn_jointimpute._protocols import Design, Estimand, Figures
+from sklearn_jointimpute._protocols import Design, Estimand, Figures, Kind
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain
 from sklearn_jointimpute._variance.influence import narrowed_df
@@ -35,19 +37,16 @@ class Footprints(NamedTuple):
 
     def union_df(self, lines: Array, df: Array) -> Array:
         """From the lines and the degrees of freedom (n, n_parts) of parts, give the unions'."""
-        if self.psus is None or self.stratum is None:
+        if self.psus is None or self.stratum is None or not len(lines):
             return np.asarray(df.max(axis=1, initial=0))
         number, examples = group_rows(lines)
-        starts, found = (
-            np.flatnonzero(np.diff(self.stratum, prepend=-1)),
-            np.empty(len(examples), int),
-        )
+        starts = np.flatnonzero(np.diff(self.stratum, prepend=-1))
+        found = np.empty(len(examples), int)
         for part in chunks(len(examples), len(self.stratum) // 32):
             bits = np.bitwise_or.reduce(self.psus[lines[examples[part]]], axis=1)
             marks = np.unpackbits(bits, axis=1, count=len(self.stratum)).view(bool)
-            found[part] = marks.sum(axis=1) - np.logical_or.reduceat(marks, starts, axis=1).sum(
-                axis=1
-            )
+            strata = np.logical_or.reduceat(marks, starts, axis=1)
+            found[part] = marks.sum(axis=1) - strata.sum(axis=1)
         return np.asarray(np.maximum(found[number], df.max(axis=1, initial=0)))
 
 
@@ -70,6 +69,16 @@ def support_of(chain: Chain, figures: Figures, design: Design) -> tuple[Support,
     return Support(*(np.concatenate(column)[at] for column in zip(*bases, strict=True))), footprints
 
 
+def wholes_of(figures: Figures) -> Array:
+    """Give each figure the sum of the counts of its base and domain."""
+    counts = np.where(figures.kind == Kind.COUNT, figures.estimate, 0)
+    keys = [key for key in (figures.base, figures.domain) if key is not None]
+    if not (keys and counts.any()):
+        return counts
+    group = group_rows(*keys)[0]
+    return np.bincount(group, counts)[group]
+
+
 def _of_bases(
     chain: Chain, design: Design, n_domains: dict[int, int]
 ) -> tuple[list[Support], Array, Footprints]:
@@ -80,15 +89,14 @@ def _of_bases(
     sample, weighted, stratum = chain.last.sample, chain.weights > 0, design.unit_strata()
     if sample is None:
         return [], weighted, Footprints(None, None)
-    imputed = _imputed(chain, chain.estimand.codebook or [])
+    imputed = _imputed(chain, chain.estimand.codebook or [], sample.codes)
     bases, used, marks, n_lines = [], np.zeros(len(weighted), dtype=bool), [], 0
     known: dict[tuple[int, bytes], tuple[Array, Array]] = {}  # the rank of weights is slow to find
     for index, base in enumerate(chain.estimand.bases(sample.codes)):
         domain = np.where(weighted, base.domain, -1)
         size = max(n_domains.get(index, 1), int(domain.max()) + 1)
-        if (
-            key := (size, hashlib.sha1(domain.tobytes(), usedforsecurity=False).digest())
-        ) not in known:
+        key = size, hashlib.sha1(domain.tobytes(), usedforsecurity=False).digest()
+        if key not in known:
             known[key] = design.degrees_of_freedom(domain, size), n_lines + np.arange(size)
             n_lines += size
             stratum = stratum if n_lines * design.n_units <= _MOST_MARKS else None
@@ -131,15 +139,33 @@ def _check_domains(estimand: Estimand, bases: list[Support]) -> None:
         )
 
 
-def _imputed(chain: Chain, columns: Codebook) -> Array:
-    """Tell which cells (n_rows, n_columns) may come from an imputer of the chain."""
-    imputed = np.zeros((len(chain.weights), len(columns)), dtype=bool, order="F")
-    # This package's steps keep each column in its place. Others may derive columns from any.
-    traceable = all(step.sample is not None for step in chain.steps)
-    for _, _, sample, model in chain.steps:
-        if model is not None and sample is not None:
-            for item in model.items:
-                position = model.codebook[item].position
-                feeds = [not traceable or column.position == position for column in columns]
-                imputed[:, feeds] |= sample.codes[:, [item]] < 0
+def _imputed(chain: Chain, columns: Codebook, codes: Array) -> Array:
+    """Tell which of the last step's cells (n_rows, n_columns) may come from an imputer."""
+    imputed = np.zeros(codes.shape, dtype=bool, order="F")
+    steps = [*chain.steps, chain.last]
+    for index, (_, _, sample, model) in enumerate(chain.steps):
+        if model is None or sample is None:
+            continue
+        following = steps[index + 1]
+        output = as_table(following.data) if following.sample is None else following.sample.table
+        # This package's steps keep each column in its place. Others may derive columns from any.
+        in_place = all(step.sample is not None for step in steps[index:])
+        origins = [
+            column.position if in_place else _origin(output, column, own)
+            for column, own in zip(columns, codes.T, strict=True)
+        ]
+        for item in model.items:
+            variable, filled = model.codebook[item], sample.codes[:, [item]] < 0
+            if variable.position in model.skipped:
+                filled &= encode(output, [variable])[1] >= 0
+            imputed[:, [origin in (None, variable.position) for origin in origins]] |= filled
     return imputed
+
+
+def _origin(earlier: Table, column: Variable, codes: Array) -> int | None:
+    """Find a column in an earlier table, if it has kept its name and its values since."""
+    if column.name not in earlier.names:
+        return None
+    position = earlier.names.index(column.name)
+    before = encode(earlier, [column._replace(position=position, is_item=False)])[1][:, 0]
+    return position if ((before == codes) | (before < 0)).all() else None

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_jointimpute._arrays import expand_ranges, ratio, sum_rows
-from sklearn_jointimpute._data.codebook import encode
+from sklearn_jointimpute._data.codebook import MAX_CATEGORIES, encode
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.chained.completing import Completer
 from sklearn_jointimpute._imputers.chained.equations import Equations
@@ -47,6 +47,9 @@ class ChainedModel(ImputationModel):
             weights,
         )
         questionnaire, gaps, grid = completer.questionnaire, batch.gaps, completer.models.grid
+        for variable in (questionnaire.codebook[item - 1] for item in completer.donors):
+            what = f"distinct values of item {variable.name!r} for the standard errors to follow"
+            check_limit(len(variable.labels), MAX_CATEGORIES, what, "Round it to fewer digits.")
         self.codebook, self.codes = encode(table, questionnaire.codebook)
         self.skipped = list(questionnaire.declared.skips)
         self.numeric = [self.codebook[item - 1].position for item in completer.donors]
