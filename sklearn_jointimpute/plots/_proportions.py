@@ -9,13 +9,16 @@ from sklearn.pipeline import Pipeline
 from sklearn_jointimpute._data.columns import as_list
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.labels import is_null, key_of, objects, plain
+from sklearn_jointimpute._estimators.report import find_title
+from sklearn_jointimpute._estimators.tabulation import MEASURES
 from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._options import check_choice
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.plots import _drawing as drawing
 
-_AXIS_LABELS = {"margin": "Proportion", "joint": "Proportion", "odds_ratio": "Odds ratio"}
+_KINDS = {"margin": "Proportion", "joint": "Proportion", "odds_ratio": "Odds ratio"}
+_AXIS_LABELS = _KINDS | {measure: measure.replace("_", " ").capitalize() for measure in MEASURES}
 _FEWER = "Choose some of the estimates with where={column: labels}."
 
 # What an estimate is of: pairs of a column and its label.
@@ -38,8 +41,9 @@ class ProportionDisplay:
         What each estimate is of; by default, its position.
     names : list, optional
         The names of the methods, for the legend.
-    kind : {"margin", "joint", "odds_ratio"}, optional
-        Proportions get an axis in percent, and odds ratios a logarithmic one.
+    kind : str, optional
+        ``"margin"``, ``"joint"``, ``"proportion"`` and ``"row_proportion"`` get an axis in percent,
+        ``"odds_ratio"`` a logarithmic one, and ``"total"`` and ``"mean"`` one in plain numbers.
     ylabel : str, optional
         The title of the labels.
 
@@ -89,34 +93,59 @@ class ProportionDisplay:
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, kind: str = "margin", where: Any = None, ax: Any = None
+        cls,
+        estimator: Any,
+        *,
+        kind: str = "margin",
+        where: Any = None,
+        ax: Any = None,
+        table: Any = None,
+        by: Any = None,
+        measure: str | None = None,
     ) -> Self:
         """Draw the estimates of fitted estimators, matched by their labels.
 
         Parameters
         ----------
         estimator : estimator or dict of estimators
-            A fitted variance class, which brings intervals, or a ``ProportionEstimator`` or a
-            pipeline that ends in one, which bring none. A dict names several.
+            A fitted variance class, which brings intervals, or a ``ProportionEstimator``, a
+            ``TableEstimator`` or a pipeline that ends in one, which bring none. A dict names
+            several.
         kind : {"margin", "joint", "odds_ratio"}, default="margin"
-            Which lines of ``summary()`` to draw. A custom statistic is drawn whole.
+            Which lines of a ``ProportionEstimator`` to draw. A custom statistic is drawn whole.
         where : dict, optional
             Keep only these labels, as ``{column: label or list}``. For a custom statistic the
-            column is ``"statistic"``.
+            column is ``"statistic"``; a ``TableEstimator`` has ``"cell"`` and ``"domain"``.
         ax : matplotlib Axes, optional
             Where to draw. By default, on a new figure that fits the labels.
+        table : column, tuple of columns or str, optional
+            Which table of a ``TableEstimator`` to draw, if it has several.
+        by : column, tuple of columns or str, optional
+            The breakdown whose domains to draw. By default, the whole file.
+        measure : str, optional
+            Which of the table's measures to draw. By default, its first.
 
         Returns
         -------
         ProportionDisplay
             The display, drawn.
         """
-        check_choice("kind", kind, list(_AXIS_LABELS))
+        check_choice("kind", kind, list(_KINDS))
         if not (where is None or isinstance(where, Mapping)):
             raise InputError(f"where must be a dict of labels by column, not {where!r}.")
         named = isinstance(estimator, Mapping)
         summaries = [_summary(one) for one in (estimator.values() if named else [estimator])]
-        found = [_read_lines(summary, kind, where or {}) for summary in summaries]
+        shown = kind if all("kind" in summary for summary in summaries) else None
+        if any(map(_has_tables, summaries)) or any(x is not None for x in (table, by, measure)):
+            if kind != "margin":
+                raise InputError(f"kind={kind!r} is for a ProportionEstimator. Use measure.")
+            found = []
+            for summary in summaries:  # the first settles what is left open
+                (table, measure), chosen = _choose(summary, table, by, measure)
+                found.append(_read_table(summary, chosen, where or {}))
+            shown = measure
+        else:
+            found = [_read_lines(summary, kind, where or {}) for summary in summaries]
         # The order of the items may differ between methods, so a line is matched as a set.
         lines: dict[frozenset[Any], Line] = {}
         for line in (line for own, _ in found for line in own):
@@ -139,7 +168,7 @@ class ProportionDisplay:
             figures[..., 1:],
             labels=labels,
             names=list(estimator) if named else None,
-            kind=kind if all("kind" in summary for summary in summaries) else None,
+            kind=shown,
             ylabel=ylabel,
         ).plot(ax)
 
@@ -165,6 +194,9 @@ class ProportionDisplay:
         if self.kind == "odds_ratio":
             ax.set_xscale("log")
             ax.axvline(1, color="0.4", linewidth=0.8, linestyle="--")
+        elif self.kind in ("total", "mean"):
+            ax.xaxis.set_major_formatter(lambda value, _: f"{round(value, 12) + 0:,.12g}")
+            ax.locator_params(axis="x", nbins=5)  # totals are long numbers
         elif self.kind is not None:
             drawing.percent_axis(ax.xaxis)
 
@@ -249,7 +281,7 @@ def _summary(estimator: Any) -> dict[Any, list[Any]]:
     if not hasattr(estimator, "summary"):
         raise InputError(
             f"A {type(estimator).__name__} has no estimates to draw. Pass a fitted variance "
-            "class or ProportionEstimator, or a dict of them by name."
+            "class, TableEstimator or ProportionEstimator, or a dict of them by name."
         )
     summary = estimator.summary()
     if not isinstance(summary, Mapping):
@@ -270,12 +302,7 @@ def _read_lines(
     n_lines = len(summary["estimate"])
     kinds = np.array(summary.get("kind", [kind] * n_lines))
     columns = list(summary)[: list(summary).index("kind")] if "kind" in summary else ["statistic"]
-    chosen = kinds == kind
-    for name, labels in where.items():
-        if name not in columns:
-            raise InputError(f"where names column {name!r}. Use one of {listing(columns)}.")
-        wanted = as_list(labels) or [None]
-        chosen &= np.array([label in wanted for label in summary[name]])
+    chosen = (kinds == kind) & _kept(summary, columns, where)
     # A gap marks a margin's other items, but in a column of domains it is a domain.
     joint = np.flatnonzero(kinds == "joint")
     domains = {name for name in columns if any(summary[name][at] is None for at in joint)}
@@ -286,8 +313,70 @@ def _read_lines(
     if "kind" not in summary:
         # Nothing makes the names of a custom statistic distinct.
         lines = [(*line, (None, lines[:at].count(line))) for at, line in enumerate(lines)]
-    figures = [summary.get(name, [None] * n_lines) for name in ("estimate", "lower", "upper")]
-    return lines, np.array(figures, dtype=float).T[chosen]
+    return lines, _figures(summary)[chosen]
+
+
+def _kept(summary: dict[Any, list[Any]], columns: list[Any], where: Mapping[Any, Any]) -> Array:
+    kept = np.ones(len(summary["estimate"]), dtype=bool)
+    for name, labels in where.items():
+        if name not in columns:
+            raise InputError(f"where names column {name!r}. Use one of {listing(columns)}.")
+        wanted = as_list(labels) or [None]
+        kept &= np.array([label in wanted for label in summary[name]])
+    return kept
+
+
+def _figures(summary: dict[Any, list[Any]]) -> Array:
+    blank = [None] * len(summary["estimate"])
+    columns = [summary.get(name, blank) for name in ("estimate", "lower", "upper")]
+    return np.array(columns, dtype=float).T
+
+
+def _has_tables(summary: dict[Any, list[Any]]) -> bool:
+    return "measure" in summary and "kind" not in summary
+
+
+def _choose(
+    summary: dict[Any, list[Any]], table: Any, by: Any, measure: str | None
+) -> tuple[tuple[str, str], Array]:
+    """Name the table and the measure to draw, and mark their lines in one breakdown."""
+    if not _has_tables(summary):
+        raise InputError(
+            "table, by and measure need a TableEstimator as the last step of every estimator, "
+            "and no statistic. For a ProportionEstimator, use kind and where."
+        )
+    tables, breakdowns, measures = (objects(summary[n]) for n in ("table", "by", "measure"))
+    titles = list(dict.fromkeys(tables))
+    if table is None and len(titles) > 1:
+        raise InputError(f"There are several tables. Choose one of {listing(titles)} with table.")
+    title = titles[0] if table is None else find_title(table, titles, "table", "tables")
+    known = list(filter(None, dict.fromkeys(breakdowns)))
+    breakdown = "" if by is None else find_title(by, known, "breakdown", "the estimator's by")
+    own = list(dict.fromkeys(measures[tables == title]))
+    measure = own[0] if measure is None else measure
+    check_choice("measure", measure, own)
+    return (title, measure), (tables == title) & (breakdowns == breakdown) & (measures == measure)
+
+
+def _read_table(
+    summary: dict[Any, list[Any]], chosen: Array, where: Mapping[Any, Any]
+) -> tuple[list[Line], Array]:
+    """Give the chosen lines of a report, with the domains of each cell side by side."""
+    texts = {name: list(map(drawing.as_text, as_list(labels))) for name, labels in where.items()}
+    rows = np.flatnonzero(chosen & _kept(summary, ["cell", "domain"], texts))
+    if not len(rows):
+        raise InputError(f"No figure of this table has where={where!r}. See summary() for labels.")
+    drawing.check_lines(len(rows), _FEWER)
+    table, cell, by, domain = (summary[name] for name in ("table", "cell", "by", "domain"))
+    order = {text: at for at, text in enumerate(dict.fromkeys(cell[at] for at in rows))}
+    rows = rows[np.argsort([order[cell[at]] for at in rows], kind="stable")]
+    lines: list[Line] = []
+    for at in rows:
+        line: Line = ((table[at], cell[at]),) + ((by[at], domain[at]),) * bool(by[at])
+        if not any(order):  # the mean or the sum of one column has no cells
+            line = ((f"{table[at]} by {by[at]}", domain[at]) if by[at] else ("", table[at]),)
+        lines.append((*line, (None, lines.count((*line, (None, 0))))))  # labels such as 1 and "1"
+    return lines, _figures(summary)[rows]
 
 
 def _check_references(summaries: list[dict[Any, list[Any]]]) -> None:

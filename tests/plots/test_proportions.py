@@ -3,7 +3,12 @@ import pandas as pd
 import pytest
 from sklearn.pipeline import make_pipeline
 
-from sklearn_jointimpute import JointHotDeckImputer, ProportionEstimator, SurveyJackknife
+from sklearn_jointimpute import (
+    JointHotDeckImputer,
+    ProportionEstimator,
+    SurveyJackknife,
+    TableEstimator,
+)
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.plots import ImputationDisplay, ProportionDisplay
 from tests.plots.helpers import ITEMS, ticks
@@ -77,3 +82,63 @@ def test_odds_ratios_against_different_cells_are_not_compared(survey):
     np.testing.assert_allclose(display.estimates[1], first.odds_ratios_.ravel())
     with pytest.raises(InputError, match="'item_0' against 0"):
         ProportionDisplay.from_estimator({"a": first, "b": second}, kind="odds_ratio")
+
+
+def report():
+    tables = ["item_1", ("item_0", "item_1"), "pay"]
+    measure = ["proportion", "total", "mean"]
+    options = {"categorical": ITEMS, "skipped": ITEMS, "weight_column": "weight"}
+    return TableEstimator(tables, by="sex", measure=measure, **options)
+
+
+@pytest.fixture(scope="module")
+def paid(survey):
+    return survey.assign(pay=survey.index * 2.5, sex=np.where(survey.index % 2, "m", "f"))
+
+
+def test_one_table_of_a_report_by_its_domains(paid):
+    results = SurveyJackknife(report(), strata="stratum", psu="psu").fit(paid)
+    fitted = {"errors": results, "alone": make_pipeline(report()).fit(paid)}
+    display = ProportionDisplay.from_estimator(fitted, table="item_1", by="sex")
+    assert (display.labels, display.ylabel) == (
+        ["0 | f", "0 | m", "1 | f", "1 | m"],
+        "item_1 | sex",
+    )
+    for values, drawn in [
+        ("estimate", display.estimates[1]),
+        ("upper", display.intervals[0, :, 1]),
+    ]:
+        expected = results.wide("item_1", values=values).loc[:1, ["f", "m"]]
+        np.testing.assert_allclose(drawn, np.ravel(expected))
+    assert display.ax_.xaxis.get_major_formatter()(0.25, 0) == "25%"
+    display = ProportionDisplay.from_estimator(
+        results, table=ITEMS, by="sex", where={"cell": "2 x 1", "domain": "m"}
+    )
+    assert display.estimates.tolist() == [[results.wide(ITEMS)["m"][5]]]
+
+
+def test_totals_and_means_get_plain_numbers(paid):
+    fitted = report().fit(paid)
+    display = ProportionDisplay.from_estimator(fitted, table="pay")
+    assert (display.labels, display.ax_.get_xlabel()) == (["pay"], "Total")
+    assert display.ax_.xaxis.get_major_formatter()(2.5e6, 0) == "2,500,000"
+    display = ProportionDisplay.from_estimator(fitted, table="pay", by="sex", measure="mean")
+    assert (display.labels, display.ylabel) == (["f", "m"], "pay by sex")
+    assert display.ax_.get_xlabel() == "Mean"
+    np.testing.assert_allclose(display.estimates[0], fitted.wide("pay").loc[1, ["f", "m"]].tolist())
+
+
+def test_bad_choices_of_a_table(paid):
+    fitted = report().fit(paid)
+    for options, message in [
+        ({}, "several tables"),
+        ({"table": "pai"}, "Did you mean 'pay'"),
+        ({"table": "pay", "by": "Sex"}, "Did you mean 'sex'"),
+        ({"table": "pay", "measure": "proportion"}, "'total'"),
+        ({"table": "pay", "kind": "joint"}, "Use measure"),
+        ({"table": "item_1", "where": {"cell": 7}}, "No figure"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            ProportionDisplay.from_estimator(fitted, **options)
+    with pytest.raises(InputError, match="need a TableEstimator"):
+        ProportionDisplay.from_estimator(ProportionEstimator("sex").fit(paid), table="sex")
