@@ -69,7 +69,7 @@ class Sampler:
         self.rows = {item: np.flatnonzero(self.missing[item]) for item in models.order}
         self.leads = {gate: self._leads(gate) for gate in models.followers}
         follow_ups = {gate: models.rules.follow_ups(gate) for gate in models.followers}
-        self.silent = {gate: self._unanswered(own) for gate, own in follow_ups.items() if own}
+        self.silent = {gate: self._silent(gate, own) for gate, own in follow_ups.items() if own}
 
     def start(self) -> None:
         """Draw each item given the earlier ones, again where that leads into a dead end."""
@@ -125,14 +125,28 @@ class Sampler:
         self.turn += 1
         stuck = np.isin(moved, self._fill(moved, followers))
         self.turn -= 1
+        if item in self.gaps.units:
+            unit = self.gaps.units[item][moved]
+            stuck = np.isin(unit, unit[stuck])
         self.state[moved[stuck]] = before[stuck]
 
     def _leads(self, gate: int) -> Array:
         """Tell in which rows (n_rows,) a gate is free to take its followers with it."""
-        followers = self.models.followers[gate]
-        if not self.gaps.units.keys().isdisjoint([gate, *followers]):
-            return np.zeros(len(self.state), dtype=bool)  # other rows would have to follow too
-        return self._unanswered(followers)
+        followers, units = self.models.followers[gate], self.gaps.units
+        # A shared follower can change only if its whole unit does.
+        whole = gate in units and gate not in self.models.rules.skips
+        for item in units.keys() & followers:
+            if not (whole and np.array_equal(units[item], units[gate])):
+                return np.zeros(len(self.state), dtype=bool)
+        return self._silent(gate, followers)
+
+    def _silent(self, gate: int, items: list[int]) -> Array:
+        """Tell in which rows (n_rows,) nobody who shares a gate answered any of some items."""
+        silent = self._unanswered(items)
+        if gate not in self.gaps.units:
+            return silent
+        unit = self.gaps.units[gate]
+        return np.isin(unit, unit[~silent], invert=True)
 
     def _unanswered(self, items: list[int]) -> Array:
         """Tell in which rows (n_rows,) none of some items was answered."""

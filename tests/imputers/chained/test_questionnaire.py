@@ -110,3 +110,47 @@ def test_one_member_can_settle_what_the_unit_shares():
 def test_malformed_units(options, cause):
     with pytest.raises(InputError, match=cause):
         impute(homes(9)[1], **options)
+
+
+def gated_homes(n, shared, seed=0):
+    """Give homes whose answer to a shared gate goes with their area, and the gate's follow-up."""
+    rng = np.random.default_rng(seed)
+    home = np.arange(n).repeat(rng.integers(1, 5, n))
+
+    def chance(item):
+        return rng.random(n)[home] if item in shared else rng.random(len(home))
+
+    rural = (rng.random(n) < 0.5)[home]
+    has_car = chance("has_car") < 0.2 + 0.6 * rural
+    X = pd.DataFrame({"home": home, "has_car": has_car * 1.0, "rural": rural * 1.0})
+    X["drives"] = np.where(has_car & (chance("drives") < 0.7), chance("drives") < 0.4, np.nan)
+    X["has_car"] = X["has_car"].mask(chance("has_car") < 0.3)
+    return X, has_car, rng
+
+
+def impute_gated(X, shared, **options):
+    skips, items = {"drives": {"has_car": 0}}, ["has_car", "drives", "rural"]
+    imputer = ChainedImputer(items, skips=skips, shared_items={"home": shared}, **options)
+    completed = imputer.set_params(random_state=0).fit_transform(X)
+    assert completed.groupby("home")[shared].nunique().max(axis=None) == 1
+    assert completed["drives"].isna().equals(completed["has_car"].eq(0))
+    return completed
+
+
+@pytest.mark.parametrize("shared", [["has_car"], ["drives"], ["has_car", "drives"]], ids="+".join)
+def test_the_share_of_a_gate_is_unbiased_whatever_is_shared(shared):
+    X, has_car, _ = gated_homes(6000, shared)
+    gaps = X["has_car"].isna()
+    errors = (impute_gated(X, shared)["has_car"] - has_car)[gaps].groupby(X["home"]).sum()
+    assert abs(errors.sum()) < 3.5 * np.sqrt(errors @ errors)
+
+
+@pytest.mark.parametrize("balance", [True, False])
+@pytest.mark.parametrize("shared", [["has_car"], ["has_car", "drives"]], ids="+".join)
+def test_a_shared_gate_keeps_its_relation_with_a_less_complete_item(shared, balance):
+    X, has_car, rng = gated_homes(3000, shared)
+    X["drives"] = X["drives"].mask(X["has_car"].isna())
+    X["rural"] = X["rural"].mask(rng.random(3000)[X["home"]] < 0.4)
+    errors = impute_gated(X, shared, balance=balance)["has_car"] - has_car
+    errors = (errors * (X["rural"] - 0.5)).groupby(X["home"]).sum()
+    assert abs(errors.sum()) < 3.5 * np.sqrt(errors @ errors)
