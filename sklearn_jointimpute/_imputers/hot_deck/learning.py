@@ -416,7 +416,7 @@ def _associate(counts: Counts, routing: Routing | None) -> Array:
 
 def _learn_routing(counts: Counts, n_gates: int, skips: Skips) -> Routing:
     codebook, profiles = counts
-    plan = learn_inheritance(codebook, n_gates, skips, profiles.codes, profiles.rows)
+    plan = learn_inheritance(codebook, n_gates, skips, profiles.codes, profiles.donors)
     routing = Routing(codebook, n_gates, plan)
     own = silence.find_own_rates(routing, routing.marked(profiles.codes), profiles.donors[:, None])
     return Routing(codebook, n_gates, plan._replace(own_rate=own))
