@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_jointimpute._base import SurveyEstimator
-from sklearn_jointimpute._data.codebook import Codebook
+from sklearn_jointimpute._data.codebook import Codebook, missing_by_column
 from sklearn_jointimpute._data.columns import as_list, find_column, find_columns
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.results import make_table
@@ -52,7 +52,8 @@ class TableEstimator(SurveyEstimator):
         Numeric columns that hold codes, and so are no measurements and have no mean.
     skipped : column or list of columns, optional
         Items that are blank where they were not asked, so that their gaps need no warning. In a
-        variance class, the items in the imputers' ``skips`` are known already.
+        variance class, the items in the imputers' ``skips`` are known already, and so are their
+        missing codes.
 
     Attributes
     ----------
@@ -127,12 +128,7 @@ class TableEstimator(SurveyEstimator):
         table = as_table(X)
         position = find_column(table, self.weight_column, "weight_column")
         weights = read_weights(table, position, sample_weight)
-        tables = (
-            self._left_over(table)
-            if self.tables is None
-            else find_groups(table, self.tables, "tables")
-        )
-        breakdowns = find_groups(table, self.by, "by")
+        tables, breakdowns = self._tables(table), find_groups(table, self.by, "by")
         categorical = find_columns(table, self.categorical, "categorical")
         codebook, codes, panels = plan(
             table, tables, breakdowns, self.measure, categorical, self.missing_values
@@ -197,9 +193,20 @@ class TableEstimator(SurveyEstimator):
             found = (table.names[at] for (at,) in self._left_over(table))
             self.tables = [name for name in found if name not in names]
 
-    def __skipped__(self, table: Table, positions: list[int]) -> None:
-        named = {*find_columns(table, self.skipped, "skipped"), *positions}
+    def __skipped__(self, table: Table, codes: dict[int, list[Any]]) -> None:
+        named = {*find_columns(table, self.skipped, "skipped"), *codes}
         self.skipped = [table.names[at] for at in sorted(named)]
+        if any(codes.values()):
+            items = [at for group in self._tables(table) for at in group]
+            own = missing_by_column(table, self.missing_values, items)
+            self.missing_values = {
+                table.names[at]: own.get(at, []) + codes.get(at, []) for at in own | codes
+            }
+
+    def _tables(self, table: Table) -> list[tuple[int, ...]]:
+        if self.tables is None:
+            return self._left_over(table)
+        return find_groups(table, self.tables, "tables")
 
     def _left_over(self, table: Table) -> list[tuple[int, ...]]:
         named = {at for group in find_groups(table, self.by, "by") for at in group}

@@ -202,17 +202,22 @@ class _Run:
         )
         return self.weights
 
-    def _skipped(self) -> list[int]:
-        """Find the items that the imputers leave blank, after any step that moves columns."""
+    def _skipped(self) -> dict[int, list[Any]]:
+        """Find the items that the imputers leave blank, after any step that moves columns.
+
+        Each comes with its missing codes, since a skipped cell keeps the one that it had.
+        """
         found = [
-            (s.sample.table.names[at], at)
-            for s in self.steps
-            if s.model and s.sample
-            for at in s.model.skipped
+            (step.sample.table.names[variable.position], variable)
+            for step in self.steps
+            if step.model and step.sample
+            for variable in step.model.codebook
+            if variable.position in step.model.skipped
         ]
         if all(step.sample is not None for step in self.steps):
-            return [at for _, at in found]
-        return [self.table.names.index(name) for name, _ in found if name in self.table.names]
+            return {variable.position: variable.missing for _, variable in found}
+        names = self.table.names
+        return {names.index(name): variable.missing for name, variable in found if name in names}
 
     def _sample(self, codebook: Codebook, weights: Array) -> Sample:
         return Sample(self.table, encode(self.table, codebook)[1], weights)

@@ -122,6 +122,14 @@ def test_a_skipped_item_is_tabulated_among_those_asked(imputer, between):
     assert (summary.standard_error > 0).all()
 
 
+def test_the_missing_code_of_a_skipped_cell_enters_no_mean():
+    data = SURVEY.assign(**{C: SURVEY[C].mask(SURVEY[B] == 0)})
+    imputer = JointHotDeckImputer([B, C], skips={C: {B: 0}}, missing_values=-9, **SEEDED)
+    tables = TableEstimator(C, measure="mean", missing_values=99, **WEIGHT)
+    coded, blank = (jackknife(imputer, tables, data=X).summary() for X in (data.fillna(-9), data))
+    pd.testing.assert_frame_equal(coded, blank)
+
+
 @pytest.mark.parametrize("name", ["twice", "pay"])
 def test_the_mean_of_a_column_derived_after_imputation(name):
     data = SURVEY.assign(pay=PAY)
