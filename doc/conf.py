@@ -36,6 +36,7 @@ sphinx_gallery_conf = {
             "plot_questionnaire.py",
             "plot_lost_association.py",
             "plot_weighted_survey.py",
+            "plot_report.py",
             "plot_honest_intervals.py",
             "plot_choosing_classes.py",
             "plot_classifier.py",

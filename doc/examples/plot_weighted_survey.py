@@ -64,7 +64,8 @@ plt.show()
 # Publish
 # -------
 # The table gives percentages, with standard errors in brackets. The completed file behind it has a
-# flag for each imputed value, and can be released with it.
+# flag for each imputed value, and can be released with it. For many tables at once, see
+# :ref:`sphx_glr_auto_examples_plot_report.py`.
 rows = bootstrap.summary().query("kind == 'margin'").copy()
 rows["cell"] = [
     f"{100 * share:.1f} ({100 * error:.1f})"

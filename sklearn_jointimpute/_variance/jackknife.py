@@ -76,9 +76,11 @@ class SurveyJackknife(DesignVariance):
     Parameters
     ----------
     estimator : estimator
-        An imputer (meaning the proportions of its items), a :class:`ProportionEstimator`, or a
-        ``Pipeline``, which may end in any estimator that takes ``sample_weight``. Its imputers
-        and its last step are fitted again in each replicate; other steps are fitted once.
+        An imputer, a :class:`TableEstimator`, a :class:`ProportionEstimator`, or a ``Pipeline``,
+        which may also end in any estimator that takes ``sample_weight``. Its imputers and its
+        last step are fitted again in each replicate; other steps are fitted once. An imputer in
+        last place stands for the joint table of its items; a chained one with a numeric item or
+        over 1,000 joint cells, for each item's proportions or mean.
     strata : column or list of columns, optional
         The strata. By default, there is one.
     psu : column or list of columns, optional
@@ -96,16 +98,19 @@ class SurveyJackknife(DesignVariance):
         variance of the others. Lonely strata merge in pairs, in sorted order; a single one joins
         its neighbour.
     interval : {"normal", "logit", "korn_graubard"}, default="logit"
-        The interval of proportions. Odds ratios use the log scale, and a custom statistic its
+        The interval of proportions. Odds ratios use the log scale, as do counts under
+        ``"logit"`` and ``"korn_graubard"``. Means, sums and custom statistics keep their
         own. All allow for the degrees of freedom.
     statistic : callable, optional
         Takes the fitted last step and returns an array, or a dict of named numbers. By default:
+        the figures of a ``TableEstimator``; a model's ``intercept_`` and ``coef_``, by name; or
         the joint cells in C order, each item's margin, then the odds ratios, domain by domain.
     confidence_level : float, default=0.95
         The coverage of the intervals.
     n_draws : int, optional
         Imputations from which to estimate the variance of the draw, where it has no closed form.
-        By default from 10 to 200, until their noise is under 4% of the total variance.
+        By default from 10, until their noise is under 4% of the total variance, up to 200. With
+        a chained imputer the most is 10, or 50 without ``balance``; among other imputers, 25 or 50.
     n_jobs : int, optional
         Parallel jobs, through joblib. The result does not depend on it.
     random_state : int, RandomState or Generator, optional
@@ -123,7 +128,7 @@ class SurveyJackknife(DesignVariance):
         the completed file behind the estimates; if rows outside the scope lack their design or
         all their answers, or the pipeline has steps of other libraries, pass it the other rows.
     proportions_ : ProportionEstimator or None
-        The proportions of that file, unless the pipeline ends in a model.
+        The proportions of that file, unless the figures are a ``TableEstimator``'s or a model's.
     estimate_, standard_error_ : ndarray of shape (n_statistics,)
         The statistic and its standard error, which is NaN where the design cannot support one.
     naive_standard_error_ : ndarray of shape (n_statistics,)
@@ -140,8 +145,8 @@ class SurveyJackknife(DesignVariance):
     statistic_names_ : ndarray of str
         A name for each entry.
     degrees_of_freedom_ : int or ndarray
-        PSUs less strata; with ``by`` and the default statistic, one for each domain. An entry
-        that leaves out nonrespondents can have fewer: see ``summary``.
+        PSUs less strata: the most that any figure has, or an array of that by domain
+        for a ``ProportionEstimator`` with ``by``. ``summary`` gives each figure's own.
 
     Examples
     --------
