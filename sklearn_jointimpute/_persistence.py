@@ -146,6 +146,12 @@ def _note_the_parameters(state: State) -> None:
         state["_fitted_with"] = {name: state.get(name, absent) for name, absent in held.items()}
 
 
+def _recognise_no_data(state: State) -> None:
+    """A variance class saves a fingerprint of its data, without which it cannot export."""
+    if "standard_error_" in state:
+        state["_digest"] = None
+
+
 # For each format, the steps that lead to the next. A step changes the state in place, and leaves
 # alone one that lacks its attributes: another class, or an estimator that was not fitted.
 MIGRATIONS: dict[int, list[Callable[[State], None]]] = {
@@ -156,5 +162,6 @@ MIGRATIONS: dict[int, list[Callable[[State], None]]] = {
         _plan_no_skips,
         _rank_the_classes,
         _note_the_parameters,
+        _recognise_no_data,
     ],
 }

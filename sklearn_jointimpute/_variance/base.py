@@ -24,6 +24,7 @@ from sklearn_jointimpute._protocols import Design, Figures, Kind
 from sklearn_jointimpute._typing import Array, Seed
 from sklearn_jointimpute._variance import inference, members
 from sklearn_jointimpute._variance.chain import Chain, Outcome, fit_chain
+from sklearn_jointimpute._variance.digest import digest_fit
 from sklearn_jointimpute._variance.engine import Engine
 from sklearn_jointimpute._variance.inference import Entries
 from sklearn_jointimpute._variance.results import VarianceResults, describe
@@ -115,7 +116,7 @@ class ReplicateVariance(MetaEstimatorMixin, VarianceResults):
         self._compared = entries.estimate, errors[:count], entries.df, support.footprint
         described = {} if figures.base is None else describe(figures, support, errors[:count])
         self._descriptions = {name: column[shown] for name, column in described.items()}
-        self._footprints = footprints
+        self._footprints, self._digest = footprints, digest_fit(chain, design)
         self._weight_column, self._weighted_apart = chain.weight_column, sample_weight is not None
         self.estimator_, self.proportions_ = chain.estimator, estimand.proportions
         self.estimate_, self.statistic_names_ = entries.estimate[shown], entries.names[shown]
@@ -133,14 +134,22 @@ class ReplicateVariance(MetaEstimatorMixin, VarianceResults):
         return find_scope(listed, table, sample_weight)
 
     def _fit_in_scope(
-        self, table: Table, y: Any, sample_weight: Any, scope: Scope, columns: list[Any], seed: int
+        self,
+        table: Table,
+        y: Any,
+        sample_weight: Any,
+        scope: Scope,
+        columns: list[Any],
+        seed: int,
+        instead: tuple[Any, Statistic | None] | None = None,  # of estimator and statistic
     ) -> tuple[Array | slice, Chain, np.random.Generator]:
         """Fit the steps. Also returns the rows that they saw, and the generator to go on with."""
+        estimator, statistic = instead or (self.estimator, self.statistic)
 
         def fit(table: Table, y: Any, weights: Any) -> tuple[Chain, np.random.Generator]:
             rng = np.random.default_rng([seed, 1])
-            options = self.statistic, columns, rng, self.rescale_weights
-            return fit_chain(self.estimator, table, y, weights, *options), rng
+            options = statistic, columns, rng, self.rescale_weights
+            return fit_chain(estimator, table, y, weights, *options), rng
 
         if scope.inside.all():
             return slice(None), *fit(table, y, sample_weight)

@@ -10,7 +10,8 @@ from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._options import check_choice
 from sklearn_jointimpute._protocols import Design
 from sklearn_jointimpute._typing import Array, Columns
-from sklearn_jointimpute._variance.base import Designs, ReplicateVariance
+from sklearn_jointimpute._variance.base import Designs
+from sklearn_jointimpute._variance.export import ExportingVariance
 from sklearn_jointimpute._variance.scope import Scope
 from sklearn_jointimpute._variance.strata import SampleDesign, Strata
 from sklearn_jointimpute.exceptions import InputError
@@ -18,7 +19,7 @@ from sklearn_jointimpute.exceptions import InputError
 MAX_REPLICATE_WEIGHTS = 500_000_000
 
 
-class DesignVariance(ReplicateVariance):
+class DesignVariance(ExportingVariance):
     """Makes its own replicates, from strata and PSUs."""
 
     strata: Columns
@@ -31,7 +32,8 @@ class DesignVariance(ReplicateVariance):
         """Give the replicate weights, for use in other software.
 
         They carry the design and its finite population correction, not the imputation: other
-        software gets ``naive_standard_error_`` from them, with ``replicate_scales_``.
+        software gets ``naive_standard_error_`` from them, with ``replicate_scales_``. Those of
+        :meth:`export` carry both.
 
         Parameters
         ----------

@@ -14,7 +14,8 @@ from sklearn_jointimpute._options import check_choice, check_flag, check_integer
 from sklearn_jointimpute._protocols import Design, Totals, learnable
 from sklearn_jointimpute._typing import Array, Seed
 from sklearn_jointimpute._variance import replicate_checks
-from sklearn_jointimpute._variance.base import Designs, ReplicateVariance
+from sklearn_jointimpute._variance.base import Designs
+from sklearn_jointimpute._variance.export import ExportingVariance
 from sklearn_jointimpute._variance.scope import Scope
 from sklearn_jointimpute._variance.statistic import Statistic
 from sklearn_jointimpute.exceptions import DesignError, InputError
@@ -90,7 +91,7 @@ def _move_apart(moments: Array) -> bool:
     return bool(total - means.var() > _LEAST_APART * total)
 
 
-class SurveyReplicates(ReplicateVariance):
+class SurveyReplicates(ExportingVariance):
     """Standard errors and intervals from a file's own replicate weights, with the imputation.
 
     Each replicate learns the imputation probabilities again and evaluates the statistic on the
@@ -99,9 +100,11 @@ class SurveyReplicates(ReplicateVariance):
     Parameters
     ----------
     estimator : estimator
-        An imputer (meaning the proportions of its items), a :class:`ProportionEstimator`, or a
-        ``Pipeline``, which may end in any estimator that takes ``sample_weight``. Its imputers
-        and its last step are fitted again in each replicate; other steps are fitted once.
+        An imputer, a :class:`TableEstimator`, a :class:`ProportionEstimator`, or a ``Pipeline``,
+        which may also end in any estimator that takes ``sample_weight``. Its imputers and its
+        last step are fitted again in each replicate; other steps are fitted once. An imputer in
+        last place stands for the joint table of its items; a chained one with a numeric item or
+        over 1,000 joint cells, for each item's proportions or mean.
     replicate_weights : columns, pattern, or table of shape (n_rows, n_replicates)
         One column a replicate; for factors, see ``combined_weights``. A negative weight counts
         as it is in the statistic, and its row is no donor in that replicate. A row whose
@@ -118,16 +121,19 @@ class SurveyReplicates(ReplicateVariance):
         The figure that the file's publisher gives. By default, the rank of the weights less one,
         which is too high if they were rounded or calibrated.
     interval : {"percentile", "normal", "logit", "korn_graubard"}, default="logit"
-        The interval of proportions. Odds ratios use the log scale, and a custom statistic its
+        The interval of proportions. Odds ratios use the log scale, as do counts under
+        ``"logit"`` and ``"korn_graubard"``. Means, sums and custom statistics keep their
         own. All allow for the degrees of freedom. Percentiles need ``method="bootstrap"``.
     statistic : callable, optional
         Takes the fitted last step and returns an array, or a dict of named numbers. By default:
+        the figures of a ``TableEstimator``; a model's ``intercept_`` and ``coef_``, by name; or
         the joint cells in C order, each item's margin, then the odds ratios, domain by domain.
     confidence_level : float, default=0.95
         The coverage of the intervals.
     n_draws : int, optional
         Imputations from which to estimate the variance of the draw, where it has no closed form.
-        By default from 10 to 200, until their noise is under 4% of the total variance.
+        By default from 10, until their noise is under 4% of the total variance, up to 200. With
+        a chained imputer the most is 10, or 50 without ``balance``; among other imputers, 25 or 50.
     n_jobs : int, optional
         Parallel jobs, through joblib. The result does not depend on it.
     random_state : int, RandomState or Generator, optional
@@ -148,7 +154,7 @@ class SurveyReplicates(ReplicateVariance):
         the completed file behind the estimates; if rows outside the scope lack their design or
         all their answers, or the pipeline has steps of other libraries, pass it the other rows.
     proportions_ : ProportionEstimator or None
-        The proportions of that file, unless the pipeline ends in a model.
+        The proportions of that file, unless the figures are a ``TableEstimator``'s or a model's.
     estimate_, standard_error_ : ndarray of shape (n_statistics,)
         The statistic and its standard error, which is NaN where the design cannot support one.
     naive_standard_error_ : ndarray of shape (n_statistics,)
@@ -165,8 +171,8 @@ class SurveyReplicates(ReplicateVariance):
     statistic_names_ : ndarray of str
         A name for each entry.
     degrees_of_freedom_ : int or ndarray
-        Those of the intervals; with ``by`` and the default statistic, one a domain. An entry
-        that leaves out nonrespondents can have fewer: see ``summary``.
+        Those of the intervals: the most that any figure has, or an array of that by domain
+        for a ``ProportionEstimator`` with ``by``. ``summary`` gives each figure's own.
 
     Examples
     --------

@@ -1,0 +1,172 @@
+"""Choose the tables that exported replicate weights control, as far as the rows allow."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import combinations
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointimpute._arrays import ratio
+from sklearn_jointimpute._data.codebook import Codebook, Variable, encode
+from sklearn_jointimpute._data.containers import as_table
+from sklearn_jointimpute._data.numbers import read_distinct
+from sklearn_jointimpute._data.table import Table
+from sklearn_jointimpute._estimators.planning import find_groups
+from sklearn_jointimpute._messages import check_limit, warn
+from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute._variance.chain import Chain
+from sklearn_jointimpute._variance.controls import Controls, Group, Scale
+from sklearn_jointimpute.exceptions import InputTypeError, VarianceWarning
+
+MAX_CONTROLS = 5_000
+_MOST_CHOSEN = 1_000
+_ROWS_PER_CONTROL = 10
+_FEW_VALUES = 20  # as in TableEstimator, a numeric column with more is a measurement
+_MOST_LABELS = 60  # of a column that no step reads
+_N_BINS = 5
+_MOST_CROSSED = 12  # columns, among which all pairs without gaps, or all triples, are tried
+
+
+def choose_controls(
+    chain: Chain, table: Table, tables: Any, reserved: list[Any]
+) -> tuple[Controls, Array]:
+    """Give the controls of a completed file, and its codes (n_rows, n_columns) for them.
+
+    ``reserved`` names the columns that describe the design.
+    """
+    asked = [] if tables is None else find_groups(table, tables, "tables")
+    read, items, measured = _read_by_imputers(chain, table)
+    published = _published(chain)
+    needed = {*read, *(at for group in asked + published for at in group)}
+    codebook, codes, scales = _code(table, read, needed, measured, reserved, chain.weights)
+    place = {variable.position: at for at, variable in enumerate(codebook)}
+
+    def placed(groups: list[Group]) -> list[Group]:
+        return [tuple(map(place.__getitem__, g)) for g in groups if place.keys() >= set(g)]
+
+    def size(group: Group) -> int:
+        return prod(
+            len(codebook[at].labels) if at not in scales else 2 if group[1:] else _N_BINS + 1
+            for at in group
+        )
+
+    filled = [place[at] for at in items if at in place]
+    chosen = {frozenset(g): g for g in [*((at,) for at in filled), *placed(asked)]}
+    count, n_rows = sum(map(size, chosen.values())), np.count_nonzero(chain.weights)
+    remedy = "Control fewer or smaller tables, or use form='fractional'."
+    check_limit(count, MAX_CONTROLS, "cells in the controlled tables", remedy)
+    if asked and 5 * count > n_rows:
+        warn(
+            f"The controlled tables have {count:,} cells for {n_rows:,} rows, which may inflate "
+            f"the standard errors of other figures. {remedy}",
+            VarianceWarning,
+        )
+
+    predictors = [place[at] for at in read if at not in items and at in place]
+    others = [at for at in range(len(codebook)) if at not in filled + predictors]
+    room = min(n_rows // _ROWS_PER_CONTROL, _MOST_CHOSEN)
+    # Holding the columns without gaps to the design's totals keeps the raking out of them.
+    margins: list[Group] = [(at,) for at in predictors + others]
+    further: list[Group] = list(combinations((predictors + others)[:_MOST_CROSSED], 2))
+    if tables is None:
+        further[:0] = [*placed(published), *_pairs(codebook, codes, scales, filled, predictors)]
+        if len(predictors + filled) <= _MOST_CROSSED:
+            further += [g for g in combinations(predictors + filled, 3) if g[-1] in filled]
+    for groups, most in ((margins, count + room // 3), (further, room)):
+        for group in groups:
+            if frozenset(group) not in chosen and count + size(group) <= most:
+                chosen[frozenset(group)] = group
+                count += size(group)
+    return Controls(codebook, scales, list(chosen.values()), codes, chain.weights), codes
+
+
+def _read_by_imputers(chain: Chain, table: Table) -> tuple[dict[int, Any], list[int], set[int]]:
+    """Find the imputers' columns with their missing codes, the items, and the measurements."""
+    read, items, measured = {}, {}, set()
+    in_place = all(step.sample is not None for step in chain.steps)
+    for step in chain.steps:
+        for variable in step.model.codebook if step.model else []:
+            if not (in_place or variable.name in table.names):
+                continue
+            at = variable.position if in_place else table.names.index(variable.name)
+            read[at] = variable.missing
+            if variable.is_item:
+                items[at] = True
+            if step.model and variable.position in step.model.numeric:
+                measured.add(at)
+    if not in_place:  # a column that a step derives may be made from any item
+        given = as_table(chain.steps[0].data).names
+        items |= {at: True for at, name in enumerate(table.names) if name not in given}
+        read = {at: [] for at in items} | read
+    return read, list(items), measured
+
+
+def _published(chain: Chain) -> list[Group]:
+    """List the tables of the last step, by the positions of their columns."""
+    codebook = chain.estimand.codebook or []
+    panels = getattr(chain.estimand.report, "panels", None)
+    groups = [panel.columns for panel in panels] if panels else [range(len(codebook))]
+    return [tuple(dict.fromkeys(codebook[at].position for at in g)) for g in groups if g]
+
+
+def _code(
+    table: Table,
+    missing: dict[int, Any],
+    needed: set[int],
+    measured: set[int],
+    reserved: list[Any],
+    weights: Array,
+) -> tuple[Codebook, Array, dict[int, Scale]]:
+    """Code the columns that are needed, and any other that can be tabulated."""
+    blank, scales = [], {}
+    for at, name in enumerate(table.names):
+        if at not in needed and name in reserved:
+            continue
+        variable = Variable(name, at, False, missing.get(at, []), [], False)
+        with suppress(*() if at in needed else (InputTypeError,)):  # nested values
+            column = read_distinct(table, variable)
+            many = len(column.values) > _FEW_VALUES and not column.declared
+            if (many or at in measured) and column.is_numeric():
+                numbers = column.numbers(f"Column {name!r}")
+                known = ~np.isnan(numbers) & (weights > 0)
+                if not known.any() or np.isinf(numbers).any():
+                    continue
+                numbers = numbers[known]
+                cuts = np.unique(np.quantile(numbers, np.arange(1, _N_BINS) / _N_BINS))
+                mean = np.average(numbers, weights=weights[known])
+                scales[len(blank)] = Scale(mean, numbers.std() or 1.0, cuts)
+            elif not len(column.values) or (len(column.values) > _MOST_LABELS and at not in needed):
+                continue
+            blank.append(variable)
+    return *encode(table, blank, learn=True), scales
+
+
+def _pairs(
+    codebook: Codebook,
+    codes: Array,
+    scales: dict[int, Scale],
+    items: list[int],
+    predictors: list[int],
+) -> Iterator[Group]:
+    """Yield items by predictors and then pairs of items, the strongest associations first."""
+    levels = {}
+    for at in items + predictors:
+        level = np.arange(len(codebook[at].labels))
+        if at in scales:
+            level = scales[at].cuts.searchsorted(np.array(codebook[at].labels, dtype=np.float64))
+        levels[at] = np.append(level + 1, 0)[codes[:, at]]
+
+    def weakness(pair: Group) -> float:
+        """Give minus Cramér's V, squared."""
+        first, second = (levels[at] for at in pair)
+        shape = first.max() + 1, second.max() + 1
+        if prod(shape) > MAX_CONTROLS:
+            return 0.0
+        counts = np.bincount(first * shape[1] + second, minlength=prod(shape)).reshape(shape)
+        phi = ratio(counts**2.0, np.outer(counts.sum(axis=1), counts.sum(axis=0))).sum() - 1
+        return -round(float(phi) / max(int(min(shape)) - 2, 1), 9)
+
+    yield from sorted([(by, item) for item in items for by in predictors], key=weakness)
+    yield from sorted(combinations(items, 2), key=weakness)
