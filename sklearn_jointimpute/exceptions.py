@@ -17,6 +17,7 @@ __all__ = [
     "ConvergenceWarning",
     "DesignError",
     "FewCompleteCasesWarning",
+    "FileWarning",
     "ForbiddenWarning",
     "FormatVersionError",
     "GapWarning",
@@ -73,6 +74,10 @@ class PoolWideningWarning(JointImputeWarning):
 
 class FewCompleteCasesWarning(JointImputeWarning):
     """Few rows answered all the items."""
+
+
+class FileWarning(JointImputeWarning):
+    """A file may not mean what it was read as, or a format cannot hold all of it."""
 
 
 class GapWarning(JointImputeWarning):

@@ -13,7 +13,7 @@ TESTS = Path(__file__).parent
 LAYERS = [
     {"_typing", "exceptions"},
     {"_messages"},
-    {"_options", "_arrays", "_models"},
+    {"_options", "_arrays", "_models", "_files", "_spelling"},
     {"_widening"},
     {"_data", "_sampling"},
     {"_protocols", "_persistence"},
@@ -22,6 +22,7 @@ LAYERS = [
     {"_estimators"},
     {"_variance"},
     {"diagnostics", "plots", "datasets", "multiple", "io"},
+    {"_command"},
     {"__init__", "__main__"},
 ]
 LEVEL = {member: level for level, members in enumerate(LAYERS) for member in members}

@@ -1,0 +1,110 @@
+"""Find what changed since a file was read, and say what another format cannot hold."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_jointimpute._messages import listing, warn
+from sklearn_jointimpute.exceptions import FileWarning, InputError, InputTypeError
+from sklearn_jointimpute.io._survey import Change, Origin, SurveyFile, tags_of
+
+
+def check_frame(survey: SurveyFile) -> None:
+    """Refuse a frame whose cells cannot be matched to those of its file."""
+    data, origin = survey.data, survey._origin
+    if not isinstance(data, pd.DataFrame):
+        raise InputTypeError(f"The data is a {type(data).__name__}. Convert it to a pandas frame.")
+    if not data.columns.is_unique:
+        twice = data.columns[data.columns.duplicated()]
+        raise InputError(f"There are several columns {listing(twice)}. Rename them.")
+    if origin and not (data.index.equals(origin.data.index) and set(origin.data) <= set(data)):
+        raise InputError(
+            f"The data no longer has the rows, in order, and the columns of {origin.path.name}. "
+            "To write it as a new file, pass survey.data in place of the survey."
+        )
+
+
+def find_changes(survey: SurveyFile, origin: Origin) -> dict[str, Change]:
+    """Compare each column with what was read."""
+    changes = {}
+    for name, before in origin.data.items():
+        after, size = survey.data[name], len(before)
+        if after.equals(before):
+            continue
+        both = np.concatenate([before.to_numpy(object), after.to_numpy(object)])
+        codes, values = pd.factorize(both)
+        rows = np.flatnonzero(codes[:size] != codes[size:])
+        # The first place of each value is in the file, if it has that value at all.
+        known, first = np.unique(codes, return_index=True)
+        wanted = codes[size:][rows]
+        found = first[known.searchsorted(wanted)]
+        # A gap is not copied, since the file may give a reason for it.
+        is_novel = (found >= size) | (wanted < 0)
+        novel, numbers = np.unique(wanted[is_novel], return_inverse=True)
+        found[is_novel] = size + numbers
+        sources = np.arange(size)
+        sources[rows] = found
+        changes[name] = Change(rows, sources, [None if at < 0 else values[at] for at in novel])
+    return changes
+
+
+def added_columns(survey: SurveyFile, origin: Origin) -> Any:
+    """Give the columns that the file did not have, with flags as 0 and 1."""
+    added = survey.data.drop(columns=origin.data.columns)
+    return added.astype(dict.fromkeys(added.select_dtypes(bool), "int8"))
+
+
+def apply(cells: Any, change: Change | None) -> Any:
+    """Give a column of the file's own cells, after a change."""
+    if change is None:
+        return cells
+    novel = pd.Series(change.novel, dtype=object)
+    both = pd.concat([cells.astype(object), novel]) if change.novel else cells
+    return both.take(change.sources).set_axis(cells.index)
+
+
+def portable(survey: SurveyFile) -> SurveyFile:
+    """Put back what reading tidied away: the codes of the gaps, and the padding of text."""
+    origin, columns = survey._origin, dict(survey.data.items())
+    if origin and origin.cells is not None:
+        changes = find_changes(survey, origin)
+        for name, column in origin.data.items():
+            cells = apply(origin.cells[name], changes.get(name))
+            if pd.api.types.infer_dtype(column) == "string":
+                columns[name] = cells.mask(cells.eq(""))
+            elif name in survey.missing_values:
+                kept = columns[name].astype(object).where(columns[name].notna(), cells)
+                columns[name] = kept.infer_objects()
+    return SurveyFile(
+        pd.DataFrame({str(name): column for name, column in columns.items()}),
+        value_labels=survey.value_labels,
+        variable_labels=survey.variable_labels,
+        missing_values=survey.missing_values,
+    )
+
+
+def without_tags(survey: SurveyFile, kind: str) -> Any:
+    """Give the data with plain gaps for the lettered ones, which only Stata and SAS know."""
+    data = survey.data.copy()
+    tagged = [name for name in data if tags_of(survey, name)]
+    for name in tagged:
+        data[name] = data[name].mask(data[name].isin(tags_of(survey, name))).infer_objects()
+    if tagged:
+        warn(
+            f"{kind} has no missing values such as .a, so those in {listing(tagged)} are now "
+            "plain gaps. Write a .dta file to keep them.",
+            FileWarning,
+        )
+    return data
+
+
+def warn_of_lost_labels(survey: SurveyFile, kind: str) -> None:
+    """Say that a format holds only the codes."""
+    declared = [*survey.missing_values, *survey.value_labels, *survey.variable_labels]
+    if declared:
+        warn(
+            f"{kind} holds the codes of {listing(dict.fromkeys(declared))}, but not their labels, "
+            "nor which of them mean missing. Write a .sav or .dta file to keep those.",
+            FileWarning,
+        )

@@ -1,0 +1,124 @@
+"""What Stata, SPSS and SAS files share: pyreadstat, codes with labels, and declared gaps."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyreadstat
+
+from sklearn_jointimpute._messages import check_limit
+from sklearn_jointimpute._spelling import as_text
+from sklearn_jointimpute.exceptions import InputError
+from sklearn_jointimpute.io._edits import added_columns, apply, find_changes
+from sklearn_jointimpute.io._survey import (
+    MAX_CELLS,
+    SPLIT_IT,
+    Options,
+    Origin,
+    SurveyFile,
+    remember,
+)
+
+Reader = Callable[..., Any]
+FAILURES = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError)
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "boolean", "decimal")
+_TIMES = ("date", "datetime", "datetime64", "time")
+
+
+def read_labelled(path: Path, options: Options, reader: Reader, **codes: bool) -> SurveyFile:
+    """Read twice: for the answers, and with ``codes`` for the cells as they are stored."""
+    try:
+        _, meta = reader(path, metadataonly=True, encoding=options.encoding)
+        size = (meta.number_rows or 0) * meta.number_columns
+        check_limit(size, MAX_CELLS, f"cells in {path.name}", SPLIT_IT)
+        data, _ = reader(path, encoding=options.encoding)
+        cells, meta = reader(
+            path, encoding=options.encoding, disable_datetime_conversion=True, **codes
+        )
+    except FAILURES as error:
+        raise InputError(
+            f"{path.name} cannot be read as a {path.suffix} file: {error}. Save it again, or "
+            "name its encoding (--encoding)."
+        ) from None
+    labels = {name: dict(each) for name, each in meta.variable_value_labels.items()}
+    missing = dict(meta.missing_ranges)
+    for name, kind in meta.readstat_variable_types.items():
+        if kind == "string":
+            data[name] = data[name].mask(data[name].eq(""))
+            continue
+        if pd.api.types.infer_dtype(data[name]) in (*_NUMBERS, "empty"):
+            data[name] = data[name].astype("Int64" if kind.startswith("int") else float)
+        if name in labels:
+            labels[name] = {_dotted(code): label for code, label in labels[name].items()}
+        tags = [*map(_dotted, meta.missing_user_values.get(name, [])), *labels.get(name, {})]
+        if tags := sorted({tag for tag in tags if isinstance(tag, str)}):
+            missing[name] = tags
+            cells[name] = cells[name].astype(object).map(_dotted)
+    survey = SurveyFile(
+        data,
+        value_labels=labels,
+        variable_labels={name: text for name, text in meta.column_names_to_labels.items() if text},
+        missing_values=missing,
+    )
+    return remember(survey, path, cells, meta)
+
+
+def _dotted(code: Any) -> Any:
+    return f".{code.lower()}" if isinstance(code, str) else code
+
+
+def edited_cells(survey: SurveyFile, origin: Origin) -> Any:
+    """Give the stored cells with the changes made, and the new columns."""
+    changes = find_changes(survey, origin)
+    for name, change in changes.items():
+        if any(change.novel) and pd.api.types.infer_dtype(origin.data[name]) in _TIMES:
+            raise InputError(f"Column {name!r} has new dates or times. Put them in a new column.")
+    columns = {name: apply(cells, changes.get(name)) for name, cells in origin.cells.items()}
+    return pd.DataFrame(columns | dict(added_columns(survey, origin).items()))
+
+
+def storable(column: Any, was_text: bool = False) -> Any:
+    """Give a column one type that pyreadstat saves exactly; it would turn a mixture into text."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    kind = pd.api.types.infer_dtype(column)
+    if kind in _TIMES and getattr(column.dtype, "tz", None) is None:
+        return column
+    if not was_text and (kind in _NUMBERS or column.isna().all()):
+        numbers = column.astype("Float64").astype(float) if kind != "decimal" else column
+        numbers = numbers.astype(float)
+        if kind != "integer" or not (numbers.abs() >= 2**53).any():
+            return numbers
+    return column.astype(object).map(as_text, na_action="ignore").astype(object).fillna("")
+
+
+def save_checked(
+    writer: Callable[..., None], reader: Reader, data: Any, path: Path, **options: Any
+) -> None:
+    """Write, then read back and compare, since the writer reports no value that it mangles."""
+    try:
+        writer(data, path, **options)
+        saved, _ = reader(path, user_missing=True, disable_datetime_conversion=True)
+    except FAILURES as error:
+        raise InputError(
+            f"The survey cannot be saved as a {path.suffix} file: {error}. Correct that, or write "
+            "a CSV or Parquet file."
+        ) from None
+    for name, column in data.items():
+        kind = pd.api.types.infer_dtype(column)
+        if kind in _TIMES:
+            continue
+        before, after = (each.astype(object).to_numpy() for each in (column, saved[name]))
+        gaps = pd.isna(before)
+        differs = gaps != pd.isna(after)
+        compared = ~gaps & ~differs
+        if kind == "string":  # These formats pad text with spaces.
+            before, after = (each.str.rstrip().to_numpy(object) for each in (column, saved[name]))
+        differs[compared] = before[compared] != after[compared]
+        if differs.any():
+            at = differs.argmax()
+            raise InputError(
+                f"A {path.suffix} file cannot hold {before[at]!r}, in row {at + 1} of column "
+                f"{name!r}. Correct it, or write a CSV or Parquet file."
+            )

@@ -1,0 +1,90 @@
+"""Stata files."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyreadstat
+
+from sklearn_jointimpute._messages import listing, warn
+from sklearn_jointimpute.exceptions import FileWarning
+from sklearn_jointimpute.io._labelled import edited_cells, read_labelled, save_checked, storable
+from sklearn_jointimpute.io._survey import Options, Origin, SurveyFile, tags_of
+
+_LARGEST_LONG = 2_147_483_620
+
+
+def read(path: Path, options: Options) -> SurveyFile:
+    return read_labelled(path, options, pyreadstat.read_dta, user_missing=True)
+
+
+def save_again(survey: SurveyFile, origin: Origin, path: Path) -> None:
+    meta = origin.layout
+    if meta.notes:
+        warn(f"The notes of {origin.path.name} are not saved.", FileWarning)
+    _save(
+        survey,
+        edited_cells(survey, origin),
+        path,
+        meta.readstat_variable_types,
+        file_label=meta.file_label or "",
+        variable_format=meta.original_variable_types,
+    )
+
+
+def write(survey: SurveyFile, path: Path) -> None:
+    if coded := [name for name in survey.missing_values if not tags_of(survey, name)]:
+        warn(
+            f"Stata cannot declare a code missing, so those of {listing(coded)} are now ordinary "
+            "values. Write a .sav file to keep them missing.",
+            FileWarning,
+        )
+    _save(survey, survey.data, path, {})
+
+
+def _can_label(code: Any) -> bool:
+    return not isinstance(code, str) and code % 1 == 0 and abs(code) <= _LARGEST_LONG
+
+
+def _save(survey: SurveyFile, data: Any, path: Path, types: dict[str, str], **options: Any) -> None:
+    columns, letters, labels, lost = {}, {}, {}, []
+    for name, cells in data.items():
+        tags = tags_of(survey, name)
+        tagged = cells.isin(tags)
+        column = storable(cells.mask(tagged) if tags else cells, types.get(name) == "string")
+        # SAS's ._ has no letter in Stata.
+        if own := {tag: tag[1] for tag in tags if tag[1].isalpha()}:
+            # Among floats, since pyreadstat saves a plain gap among lettered integers as 0.
+            column = column.astype(object).mask(tagged, cells.map(own))
+            letters[name] = list(own.values())
+        elif column.dtype == float and types.get(name, "int").startswith("int"):
+            answers = column.dropna()
+            if (answers.abs() <= _LARGEST_LONG).all() and (answers % 1 == 0).all():
+                column = column.astype("Int32")
+        columns[name] = column
+        given = survey.value_labels.get(name, {})
+        kept = {
+            own.get(code) or int(code): label
+            for code, label in given.items()
+            if code in own or _can_label(code)
+        }
+        if kept:
+            labels[name] = kept
+        if len(kept) < len(given) or len(own) < len(tags):
+            lost.append(name)
+    if lost:
+        warn(
+            f"Stata labels only whole numbers and .a to .z, so {listing(lost)} lost other labels "
+            "or missing codes.",
+            FileWarning,
+        )
+    save_checked(
+        pyreadstat.write_dta,
+        pyreadstat.read_dta,
+        pd.DataFrame(columns),
+        path,
+        column_labels=survey.variable_labels,
+        variable_value_labels=labels,
+        missing_user_values=letters,
+        **options,
+    )

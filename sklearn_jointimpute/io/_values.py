@@ -1,0 +1,88 @@
+"""Turn the cells of a text file or a sheet into numbers and labels."""
+
+import datetime
+import re
+import unicodedata
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sklearn_jointimpute._spelling import are_codes, as_numbers
+from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute.exceptions import InputError
+
+# "1,2" may be two ticked boxes; these forms are not.
+_SURELY_DECIMAL = re.compile(r"^-?0,|,0|,\d{3}|\d{3},")
+
+
+class Distinct(NamedTuple):
+    """A column, as its values in order of appearance and each row's code; -1 is a blank."""
+
+    codes: Array
+    values: list[Any]
+
+
+def distinct(cells: Any) -> Distinct:
+    """Factorize, without padding and with accents composed, so that each value is read once."""
+    codes, values = pd.factorize(cells.to_numpy(object))
+    tidy = np.array([*map(_tidy, values), None], dtype=object)
+    merged, values = pd.factorize(tidy)
+    return Distinct(merged[codes], values.tolist())
+
+
+def _tidy(value: Any) -> Any:
+    return unicodedata.normalize("NFC", value.strip()) or None if isinstance(value, str) else value
+
+
+def read_columns(
+    columns: dict[str, Distinct], decimal: str | None, separator: str | None
+) -> tuple[Any, str]:
+    """Give the frame, and the decimal mark that it was read with."""
+    readings = {
+        name: {mark: as_numbers(column.values, mark) for mark in decimal or ".,"}
+        for name, column in columns.items()
+    }
+    decimal = decimal or _find_decimal(columns, readings, separator)
+    data = {name: _typed(column, readings[name][decimal]) for name, column in columns.items()}
+    return pd.DataFrame(data), decimal
+
+
+def _find_decimal(
+    columns: dict[str, Distinct],
+    readings: dict[str, dict[str, list[float] | None]],
+    separator: str | None,
+) -> str:
+    marks, doubts = set(), []
+    for name, reading in readings.items():
+        point, comma, values = reading["."], reading[","], columns[name].values
+        if point is not None and comma is not None:
+            if point != comma:
+                pairs = zip(values, point, comma, strict=True)
+                doubts.append((name, *next(each for each in pairs if each[1] != each[2])))
+        elif point is not None:
+            marks.add(".")
+        elif comma is not None and (
+            separator == ";" or any(_SURELY_DECIMAL.search(str(value)) for value in values)
+        ):
+            marks.add(",")
+    if len(marks) == 1:
+        return marks.pop()
+    for name, text, with_point, with_comma in doubts:
+        if separator != "," or "," in text:
+            raise InputError(
+                f"Column {name!r} holds {text!r}, which could be {with_point:g} or "
+                f"{with_comma:g}. Give the decimal mark as decimal (--decimal . or --decimal ,)."
+            )
+    return "," if marks and separator == ";" else "."
+
+
+def _typed(column: Distinct, numbers: list[float] | None) -> Any:
+    if numbers is not None and not are_codes(numbers):
+        series = pd.Series(np.array([*numbers, np.nan])[column.codes])
+        is_whole = numbers and all(each.is_integer() and abs(each) < 1e15 for each in numbers)
+        return series.astype("Int64") if is_whole else series
+    series = pd.Series(np.array([*column.values, None], dtype=object)[column.codes], dtype=object)
+    if all(isinstance(value, datetime.datetime) for value in column.values):
+        return series.astype("datetime64[us]")
+    return series
