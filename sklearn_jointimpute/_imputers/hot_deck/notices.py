@@ -165,7 +165,7 @@ def check_thin_pools(donors: Donors, recipients: Recipients, found: Widening, to
     if count >= _MANY_THIN and share >= _LARGE_THIN_SHARE:
         warn(
             f"{count:,} recipients, {share:.0%} of the weight, have only one or two donors. "
-            "Replicates cannot measure such pools well, so variances may be up to 15% too small. "
+            "Replicates cannot measure such pools well, so variances may be 5% to 20% too small. "
             "Use ChainedImputer, or min_donors=20 with probabilities='available_case'.",
             VarianceWarning,
         )
