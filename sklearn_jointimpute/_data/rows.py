@@ -33,16 +33,29 @@ def aligned(table: Table, other: Any, parameter: str, *, quiet: bool = False) ->
             f"Give both one order, or pass {parameter}.to_numpy() to go by position."
         )
     matched = other.take(theirs.argsort()[ours])
-    if not (own.dtype.kind == "i" and np.array_equal(own, np.arange(len(own)))):
-        return matched
-    if not (quiet or matched.set_axis(own).equals(other)):
+    if quiet or matched.set_axis(own).equals(other):
+        return other if _is_default(own) else matched
+    # A default index may be the trace of a reset, so either reading may be the one that is meant.
+    if _is_default(own):
         warn(
             f"{parameter} has a default index and X has the same labels in another order, so its "
             f"rows go by position. Pass {parameter}.loc[X.index] to match them by label, or "
             f"{parameter}.to_numpy() if position is meant.",
             JointImputeWarning,
         )
-    return other
+        return other
+    if _is_default(wanted):
+        warn(
+            f"X has a default index and {parameter} has the same labels in another order, so its "
+            f"rows are matched by label. Pass {parameter}.to_numpy() if position is meant, as "
+            f"after X.reset_index(), or {parameter}.loc[X.index] if it is not.",
+            JointImputeWarning,
+        )
+    return matched
+
+
+def _is_default(index: Any) -> bool:
+    return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
 
 
 def in_order_of(names: list[Any], values: Any) -> Any:

@@ -132,7 +132,7 @@ def test_replicate_weights_go_by_name():
 
 @pytest.mark.parametrize(
     "index",
-    [list("pqrs"), range(4), [2, 0, 3, 1], pd.MultiIndex.from_product([[1, 2], ["u", "v"]])],
+    [list("pqrs"), range(1, 5), [2, 0, 3, 1], pd.MultiIndex.from_product([[1, 2], ["u", "v"]])],
 )
 def test_a_reordered_series_of_weights_is_aligned(index):
     X = FOUR.set_axis(index)
@@ -140,6 +140,12 @@ def test_a_reordered_series_of_weights_is_aligned(index):
     assert ProportionEstimator("v").fit(X, sample_weight=weights).joint_.tolist() == [0.5, 0.5]
     patterns = response_patterns(X.assign(v=[None, *"bba"]), "v", sample_weight=weights)
     np.testing.assert_allclose(patterns["share"], [0.9, 0.1])
+
+
+def test_a_frame_whose_index_may_have_been_reset_is_aligned_with_a_warning():
+    with pytest.warns(JointImputeWarning, match=r"matched by label.*reset_index"):
+        fitted = ProportionEstimator("v").fit(FOUR, sample_weight=FOUR["w"].iloc[[1, 2, 0, 3]])
+    assert fitted.joint_.tolist() == [0.5, 0.5]
 
 
 def test_an_index_that_says_nothing_goes_by_position():
