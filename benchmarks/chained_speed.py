@@ -60,16 +60,15 @@ def _complete(n_rows, n_items):
 
 def growth(quick):
     sizes = [(10_000, 25), (100_000, 25), (1_000_000, 25), (2_000, 200), (20_000, 200)]
-    rows, times = [], {}
+    times = {}
     for n_rows, n_items in [(1_000, 5)] if quick else sizes:
         # A process of its own, so that its peak memory is that of this work alone.
         with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
             elapsed, peak = pool.submit(_complete, n_rows, n_items).result()
         row = {"rows": n_rows, "items": n_items, "seconds": round(elapsed, 1)}
         row["to a tenth"] = round(elapsed / times.get((n_rows // 10, n_items), np.nan), 1)
-        rows.append(row | {"peak GB": round(peak, 2)})
+        yield row | {"peak GB": round(peak, 2)}
         times[n_rows, n_items] = elapsed
-    return rows
 
 
 def main():
@@ -78,7 +77,7 @@ def main():
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
     options = parser.parse_args()
     for name in options.parts or parts:
-        show(parts[name](options.quick), name)
+        show(list(parts[name](options.quick)), name)
 
 
 if __name__ == "__main__":

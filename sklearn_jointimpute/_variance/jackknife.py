@@ -11,6 +11,8 @@ from sklearn_jointimpute._variance.resampling import DesignVariance
 from sklearn_jointimpute._variance.statistic import Statistic
 from sklearn_jointimpute._variance.strata import SampleDesign, Strata, StratifiedDesign
 
+_FEW_PSUS = 512  # up to which a product with the factors is the faster way
+
 
 class Jackknife(StratifiedDesign):
     """The stratified jackknife, which leaves out one PSU at a time."""
@@ -55,7 +57,8 @@ class Jackknife(StratifiedDesign):
         return Totals(weight, n_donors, (by_peers, whole, n_donors.sum(axis=1)[:, None]))
 
     def weigh(self, totals: Totals) -> Array:
-        return self.reweight(totals)[0]
+        few = self.n_units <= _FEW_PSUS
+        return super().weigh(totals) if few else self.reweight(totals)[0]
 
     def reweight(self, totals: Totals) -> tuple[Array, Array]:
         # By differences: with one PSU a row, the factors would be rows by rows.

@@ -4,10 +4,12 @@ Running the chain again in each replicate would be slow, and its noise would swa
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_jointimpute._arrays import boundaries
 from sklearn_jointimpute._imputers.chained.equations import Equations
 from sklearn_jointimpute._imputers.chained.indicators import dense_runs
 from sklearn_jointimpute._imputers.chained.sensitivity import Newton
@@ -49,17 +51,22 @@ class Fractions:
         shape of the result, and holds further changes in the completions' log-chances.
         """
         fixed = self._scores(self.complete, whole)
-        fractions = np.full(own.shape, 1 / N_COMPLETIONS)
+        weights, change = (
+            a.astype(np.float32)[..., None] / N_COMPLETIONS for a in (weights, change)
+        )
+        shift = np.zeros(own.shape, np.float32)  # of each fraction, relative to an even one
         for _ in range(self.n_rounds):
-            moved = (weights + change)[..., None] * fractions - weights[:, None] / N_COMPLETIONS
+            moved = (weights + change) * shift + change
             step = self.newton.step(fixed + self._scores(self.drawn, moved.reshape(len(own), -1)))
             logs = self._log_changes(step).reshape(own.shape) + own
-            logs -= logs.mean(axis=2, keepdims=True)
+            logs -= _mean(logs)
             # A few completions lie closer to their own mean than to the true one.
             logs *= N_COMPLETIONS / (N_COMPLETIONS - 1)
-            fractions = np.exp(logs.clip(-_LARGEST_CHANGE, _LARGEST_CHANGE))
-            fractions /= fractions.sum(axis=2, keepdims=True)
-        return fractions
+            # Changes, and not fractions, so that single precision keeps a jackknife's small ones.
+            shift = np.expm1(logs.clip(-_LARGEST_CHANGE, _LARGEST_CHANGE))
+            shift = (shift - (mean := _mean(shift))) / (1 + mean)
+        fractions = 1 + shift.astype(np.float64)
+        return np.asarray(fractions / (N_COMPLETIONS * _mean(fractions)))
 
     def _runs(self, cases: Cases) -> Iterator[tuple[slice, Array, Array]]:
         """Yield runs of rows, their features (n_features, n_run) and their expected outputs."""
@@ -79,21 +86,32 @@ class Fractions:
         for rows, features, expected in self._runs(cases):
             residuals = (features[equations.feature] - expected) * cases.answered[item, rows]
             for score, weight in zip(scores, weights[:, rows], strict=True):
-                if weight.any():
-                    score += (residuals * weight) @ features.T
+                # At first, a jackknife replicate moves one stratum only.
+                few = 4 * np.count_nonzero(weight) < len(weight)
+                moved = np.flatnonzero(weight) if few else slice(None)
+                score += (residuals[:, moved] * weight[moved]) @ features[:, moved].T
         return scores
 
     def _log_changes(self, steps: Array) -> Array:
         """Give the change (n_sets, n) in each completion's log-chance, up to a constant a row."""
         equations, cases = self.equations, self.drawn
-        changes = np.empty((len(steps), len(cases.state)))
+        changes = np.zeros((len(steps), len(cases.state)), np.float32)
+        edges = boundaries(equations.of_output, equations.count)
+        own = [steps[:, low:high].reshape(-1, steps.shape[2]) for low, high in pairwise(edges)]
         item = equations.items[equations.of_output]
         for rows, features, expected in self._runs(cases):
             # A follower's normalising constant differs between the completions of its gate.
             outputs = features[equations.feature] - expected * cases.follows[item, rows]
-            outputs *= cases.draws[equations.of_output, rows]
             # A term between two drawn items is in the equations of both.
-            features[cases.missing[equations.contrasts.column, rows]] *= 0.5
-            for change, step in zip(changes, steps, strict=True):
-                change[rows] = np.einsum("ij,ij->j", step @ features, outputs)
+            features *= 1 - np.float32(0.5) * cases.missing[equations.contrasts.column, rows]
+            for at, (low, high) in enumerate(pairwise(edges)):
+                drawn = np.flatnonzero(cases.draws[at, rows])
+                logits = (own[at] @ features[:, drawn]).reshape(len(steps), high - low, len(drawn))
+                changes[:, rows.start + drawn] += (logits * outputs[low:high, drawn]).sum(axis=1)
         return changes
+
+
+def _mean(values: Array) -> Array:
+    """Average over a row's completions. A product is far faster than a sum along a short axis."""
+    even = np.full(N_COMPLETIONS, 1 / N_COMPLETIONS, values.dtype)
+    return np.asarray(values.reshape(-1, N_COMPLETIONS) @ even).reshape(*values.shape[:2], 1)

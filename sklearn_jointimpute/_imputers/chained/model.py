@@ -29,7 +29,7 @@ _MOST_JOINT_CELLS = 1_000
 class ChainedModel(ImputationModel):
     """Keeps a few completions of each incomplete row, and reweights them in each replicate."""
 
-    by_row, least_block = True, 32
+    by_row, least_block = True, 64
 
     def __init__(
         self,
@@ -100,16 +100,16 @@ class ChainedModel(ImputationModel):
             )
         weight = sum_rows(lines.row, len(self.weights), lines.weight)
         change = (weight - self.weights[:, None]) * self.unit
-        fraction = np.ones((len(self.values), weight.shape[1]))
-        if self.incomplete.any():
-            own = np.zeros((np.count_nonzero(self.drawn), weight.shape[1]))
+        fraction = np.where(self.drawn, 1 / N_COMPLETIONS, 1)[:, None].repeat(weight.shape[1], 1)
+        if self.incomplete.any() and np.abs(change).max() > 1e-12:
+            own = np.zeros((np.count_nonzero(self.drawn), weight.shape[1]), np.float32)
             for donors, recipients in self.bins:
                 own += recipients @ (donors @ change)
             fractions = self.fractions.under(
                 change[~self.incomplete].T,
                 self.weights[self.incomplete] * self.unit,
                 change[self.incomplete].T,
-                own.T.reshape(weight.shape[1], -1, N_COMPLETIONS),
+                np.ascontiguousarray(own.T).reshape(weight.shape[1], -1, N_COMPLETIONS),
             )
             fraction[self.drawn] = fractions.reshape(weight.shape[1], -1).T
         source, at = expand_ranges(np.append(0, self.stops)[lines.row], self.stops[lines.row])
