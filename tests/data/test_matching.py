@@ -143,8 +143,9 @@ def test_a_reordered_series_of_weights_is_aligned(index):
 
 
 def test_a_frame_whose_index_may_have_been_reset_is_aligned_with_a_warning():
+    X = FOUR.reset_index(drop=True)
     with pytest.warns(JointImputeWarning, match=r"matched by label.*reset_index"):
-        fitted = ProportionEstimator("v").fit(FOUR, sample_weight=FOUR["w"].iloc[[1, 2, 0, 3]])
+        fitted = ProportionEstimator("v").fit(X, sample_weight=X["w"].iloc[[1, 2, 0, 3]])
     assert fitted.joint_.tolist() == [0.5, 0.5]
 
 
