@@ -199,7 +199,7 @@ def test_supplied_replicates_agree_with_the_design_that_made_them(seed, case):
         assert_allclose(*pair, **CLOSE, err_msg=attribute)
 
 
-@pytest.mark.parametrize("kind", [JointHotDeckImputer])
+@pytest.mark.parametrize("kind", [JointHotDeckImputer, ChainedImputer])
 def test_rows_of_zero_weight_do_not_decide_a_nested_skip(kind):
     survey = [["no", None, None, 1]] * 2 + [["yes", "no", None, 1], ["yes", "yes", "yes", 1]]
     survey += [["no", None, "yes", 0]] * 3

@@ -99,7 +99,7 @@ class ChainedImputer(Imputer):
         The labels of each item; for a numeric one, its distinct values.
     trace_ : dict
         For each item that had gaps, a dict from each of its categories or bins to an array of
-        shape (n_sweeps_ + 1,): its weighted share of the gaps, at the start and after each sweep.
+        length ``n_sweeps_ + 1``: its weighted share of the gaps, at the start and after each sweep.
     n_sweeps_ : int
         The number of sweeps.
     n_features_in_ : int
@@ -300,6 +300,8 @@ class ChainedImputer(Imputer):
         check_flag("balance", self.balance)
         check_flag("add_indicator", self.add_indicator)
         check_jobs(self.n_jobs)
+        if not isinstance(self.verbose, bool):
+            check_integer("verbose", self.verbose, 0)
         if not (isinstance(self.n_sweeps, str) and self.n_sweeps == "auto"):
             check_integer("n_sweeps, unless it is 'auto',", self.n_sweeps, 1)
         if self.balance_by is not None and not self.balance:
@@ -325,7 +327,7 @@ class ChainedImputer(Imputer):
         weights = _relative(read_weights(table, only(roles["weight_column"]), sample_weight))
         ids, order = _sorted_ids(table, roles)
         codebook, levels = learn_columns(table, roles, declared, self.missing_values, weights)
-        questionnaire = Questionnaire(codebook, levels, declared).inheriting(table)
+        questionnaire = Questionnaire(codebook, levels, declared).inheriting(table, weights)
         batch, training = prepare(questionnaire, table, weights, order)
         fingerprint = digest_codes(batch.gaps.state)
         learned, progress = self._learn(batch, training, seed, fingerprint)

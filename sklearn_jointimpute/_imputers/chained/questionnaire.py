@@ -91,7 +91,7 @@ class Questionnaire:
             state[blank, item] = self.grid.blank(item)
         return state
 
-    def inheriting(self, table: Table) -> "Questionnaire":
+    def inheriting(self, table: Table, weights: Array) -> "Questionnaire":
         """Let an item be skipped along with its gate, unless the file shows that it is not."""
         result, skips = self, self.declared.skips
         for position, conditions in skips.items():
@@ -103,6 +103,7 @@ class Questionnaire:
                     column, clauses = self.column[gate], result.rules.skips[item]
                     # Only rows that meet the rest of a condition can show it.
                     rest = np.any([holds(c, state, column) for c in clauses if column in c], axis=0)
+                    rest &= weights > 0
                     if inherits(answered, rest & (state[:, column] == self.grid.blank(column))):
                         found.append((position, gate))
                 declared = self.declared._replace(inheriting=found)
