@@ -22,6 +22,9 @@ _NO_ANSWER = re.compile(
     r"n/?a|#.+[!?]|#n/a|nan|null|\.|\?|-+|-[789]+|missing|refused|no answer|not stated|dk"
     r"|do(n['\u2019]?t| not) know|prefer not to (say|answer)"
 )
+_DATE = re.compile(
+    r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])(\d\d?|[A-Za-z]{3,9})\3\d{4})([ T]\d\d?:\d\d.*)?"
+)
 _HIGH_CODE = re.compile(r"9*[6789]|7+|8+")
 
 
@@ -112,10 +115,15 @@ def _labelled(codes: Any, values: list[Any], labels: dict[Any, str]) -> Any:
     return pd.Series(pd.Categorical.from_codes(rank[codes], names))
 
 
-def weights(survey: SurveyFile, name: str, decimal: str | None) -> Any:
-    """Give the weights as numbers. A blank one is left to the estimators."""
+def weights(survey: SurveyFile, name: str, decimal: str | None, allow_blanks: bool) -> Any:
+    """Give the weights as numbers. To a variance class, a blank marks a row outside the scope."""
     codes, distinct = pd.factorize(survey.data[name])
     values = [each.strip() if isinstance(each, str) else each for each in distinct.tolist()]
+    if not allow_blanks and codes.min() < 0:
+        raise InputError(
+            f"The weight {name!r} is blank in row {codes.argmin() + 1} of the data. Fill it in, "
+            "with 0 if the row should count for nothing."
+        )
     mark = survey.details.get("decimal", decimal or ".")
     # Text such as 1,5 may be two ticked boxes elsewhere, but not in a weight.
     if not decimal and as_numbers(values, ".") is None and as_numbers(values, ",") is not None:
@@ -138,10 +146,14 @@ def kind(column: Any, name: str) -> str:
     table = as_table(column.to_frame(name))
     variable = Variable(name, 0, True, [], [], False)
     reason, _ = why_passed_over(table, variable)
+    if reason in (None, "ids or free text") and all(
+        isinstance(value, str) and _DATE.fullmatch(value) for value in column.dropna().unique()
+    ):
+        return "dates or times"
     return reason or kind_of(read_distinct(table, variable), variable, False)
 
 
-def likely_missing(column: Any) -> list[str]:
+def likely_missing(column: Any, labels: dict[Any, str]) -> list[str]:
     """Give the answers that look like codes for no answer."""
     try:
         values = column.dropna().unique().tolist()
@@ -159,4 +171,5 @@ def likely_missing(column: Any) -> list[str]:
         stands_apart = numbers[at] > max(1.25 * numbers[at - 1], numbers[at - 1] + 1)
         if stands_apart and all(_HIGH_CODE.fullmatch(as_text(each)) for each in numbers[at:]):
             high = high or numbers[at:]
-    return list(map(as_text, low + high))
+    labelled = [each for each in numbers if _NO_ANSWER.fullmatch(folded(labels.get(each, "")))]
+    return list(map(as_text, sorted({*low, *high, *labelled})))

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_jointimpute._command.columns import kind, open_survey
+from sklearn_jointimpute._command.columns import answers, kind, open_survey
 from sklearn_jointimpute._command.job import Job, named_columns, progress
 from sklearn_jointimpute._command.printing import print_table
 from sklearn_jointimpute._files import check_output, staged
-from sklearn_jointimpute._imputers.chained.kinds import NUMERIC
+from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
 from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._spelling import as_text, folded
 from sklearn_jointimpute.exceptions import InputError
@@ -79,14 +79,27 @@ def _check_new(survey: SurveyFile, names: list[str]) -> None:
 
 def _release(job: Job) -> tuple[Any, dict[str, Any], str]:
     """Give the completed frame, the columns of weights that it gained, and how to use them."""
-    release = job.variance(job.imputer()).fit(job.frame).export(job.frame)
+    # The export protects the standard errors of whichever other columns it is given.
+    others = {
+        name: answers(job.survey, name, [], job.options.ignore_case)
+        for name in job.survey.data
+        if name not in job.frame
+    }
+    usable = {
+        name: own for name, own in others.items() if kind(own, name) in (CATEGORICAL, NUMERIC)
+    }
+    frame = pd.DataFrame(dict(sorted((dict(job.frame.items()) | usable).items())))
+    release = job.variance(job.imputer()).fit(frame).export(frame)
+    data = release.data.set_axis(release.rows).reindex(frame.index)
     names = [*release.replicate_columns]
-    if release.weight_column not in job.frame:
+    if release.weight_column not in frame:
         names.insert(0, release.weight_column)
     text = "\n".join(
         f"{name}\n{'-' * len(name)}\n{own}\n" for name, own in release.instructions.items()
     )
-    return release.data, {name: release.data[name] for name in names}, text
+    # Rows outside the scope stay in the file, with their gaps and their zero or blank weight.
+    weights = {name: data[name].fillna(frame.get(job.weight, 0)) for name in names}
+    return frame[job.items].fillna(data[job.items]), weights, text
 
 
 def _in_the_file(job: Job, item: str, completed: Any, filled: Any) -> Any:

@@ -28,7 +28,7 @@ def run(options: Namespace) -> None:
                 kind(column, name),
                 f"{gaps.sum():,} ({gaps.mean():.0%})",
                 ", ".join(map(_declared, survey.missing_values.get(name, []))),
-                ", ".join(likely_missing(column)),
+                ", ".join(likely_missing(column, survey.value_labels.get(name, {}))),
                 survey.variable_labels.get(name, ""),
             ]
         )

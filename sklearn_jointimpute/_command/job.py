@@ -74,7 +74,9 @@ class Job:
             if name is not None
         }
         if self.weight:
-            columns[self.weight] = weights(survey, self.weight, options.decimal)
+            columns[self.weight] = weights(
+                survey, self.weight, options.decimal, bool(options.replicates)
+            )
         if not self.items:
             self._choose_items(columns, candidates)
         if not self.classes:
@@ -84,7 +86,7 @@ class Job:
         # Sorted, so that the order of the file's columns does not change the draws.
         self.frame = pd.DataFrame({name: columns[name] for name in sorted(used - {None})})
         for item in self.items:
-            if codes := likely_missing(self.frame[item]):
+            if codes := likely_missing(self.frame[item], survey.value_labels.get(item, {})):
                 warn(
                     f"{listing(codes)} in {item!r} counted as answers. For gaps, use --missing.",
                     FileWarning,

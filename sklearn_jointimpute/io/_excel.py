@@ -31,6 +31,7 @@ from sklearn_jointimpute.io._survey import Options, Origin, SurveyFile, remember
 MAX_UNPACKED = 2_000_000_000
 MAX_SHEET_CELLS = 50_000_000
 _USE_CSV = "Use a CSV or Parquet file."
+_COSTLY = re.compile(rb"[<:](f|mergeCell)[ >]")
 _UNFIT = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -60,7 +61,9 @@ def read(path: Path, options: Options) -> SurveyFile:
             check_limit(size, MAX_UNPACKED, f"bytes in {path.name} when unpacked", _USE_CSV)
             parts = archive.namelist()
             sheets = (archive.read(part) for part in parts if part.startswith("xl/worksheets/"))
-            has_formulas = any(re.search(rb"<(\w+:)?f[ >]", sheet) for sheet in sheets)
+            # Each of these costs another pass through openpyxl, so look first.
+            found = {tag for sheet in sheets for tag in _COSTLY.findall(sheet)}
+            has_formulas = b"f" in found
         with closing(_open(packed, read_only=True, data_only=True)) as book:
             sheet = _choose_sheet(book, options)
             rows, width = [], 0
@@ -78,6 +81,8 @@ def read(path: Path, options: Options) -> SurveyFile:
     if has_formulas:
         _check_formulas(packed, sheet.title)
     grid = read_grid(rows, find_header(rows, options), options, None)
+    if b"mergeCell" in found:
+        _check_merged(packed, sheet.title, grid)
     survey = SurveyFile(grid.data)
     survey.details = {"sheet": sheet.title, "decimal": grid.decimal, "header": grid.top + 1}
     has_drawings = any(re.match(r"xl/(media|charts|vbaProject)", part) for part in parts)
@@ -123,6 +128,13 @@ def _check_formulas(packed: bytes, title: str) -> None:
                         f"Cell {cell.coordinate} holds a formula that was never calculated. Open "
                         "the workbook in a spreadsheet and save it."
                     )
+
+
+def _check_merged(packed: bytes, title: str, grid: Grid) -> None:
+    """Refuse merged cells among the answers, where all but the first would pass for gaps."""
+    for merged in _open(packed, data_only=True)[title].merged_cells.ranges:
+        if ((grid.rows + 1 >= merged.min_row) & (grid.rows < merged.max_row)).any():
+            raise InputError(f"Cells {merged.coord} are merged. Unmerge them, and fill in each.")
 
 
 def _put(cell: Any, value: Any) -> Any:

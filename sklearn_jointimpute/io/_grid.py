@@ -70,7 +70,11 @@ def find_header(rows: Rows, options: Options) -> int:
 
 def read_grid(rows: Rows, top: int, options: Options, separator: str | None) -> Grid:
     """Read the table under a header. Rows may be of any length."""
-    body = pd.DataFrame(list(rows[top:]), dtype=object)
+    width = max(map(len, rows[top:]))
+    full = [
+        row if len(row) == width else [*row, *[None] * (width - len(row))] for row in rows[top:]
+    ]
+    body = pd.DataFrame(full, dtype=object)
     header = ["" if is_blank(cell) else as_text(cell).strip() for cell in body.iloc[0]]
     body = body.iloc[1:]
     columns = {at: distinct(body[at]) for at in body}

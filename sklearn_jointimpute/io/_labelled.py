@@ -1,5 +1,6 @@
 """What Stata, SPSS and SAS files share: pyreadstat, codes with labels, and declared gaps."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -26,15 +27,22 @@ _NUMBERS = ("integer", "floating", "mixed-integer-float", "boolean", "decimal")
 _TIMES = ("date", "datetime", "datetime64", "time")
 
 
+def _frame(reader: Reader, path: Path, **options: Any) -> tuple[Any, Any]:
+    # In pyreadstat's own frames, a plain gap after a lettered one in an integer column holds
+    # whatever was in memory. Its lists are sound.
+    columns, meta = reader(path, output_format="dict", **options)
+    return pd.DataFrame(columns), meta
+
+
 def read_labelled(path: Path, options: Options, reader: Reader, **codes: bool) -> SurveyFile:
     """Read twice: for the answers, and with ``codes`` for the cells as they are stored."""
     try:
         _, meta = reader(path, metadataonly=True, encoding=options.encoding)
         size = (meta.number_rows or 0) * meta.number_columns
         check_limit(size, MAX_CELLS, f"cells in {path.name}", SPLIT_IT)
-        data, _ = reader(path, encoding=options.encoding)
-        cells, meta = reader(
-            path, encoding=options.encoding, disable_datetime_conversion=True, **codes
+        data, _ = _frame(reader, path, encoding=options.encoding)
+        cells, meta = _frame(
+            reader, path, encoding=options.encoding, disable_datetime_conversion=True, **codes
         )
     except FAILURES as error:
         raise InputError(
@@ -86,8 +94,7 @@ def storable(column: Any, was_text: bool = False) -> Any:
     if kind in _TIMES and getattr(column.dtype, "tz", None) is None:
         return column
     if not was_text and (kind in _NUMBERS or column.isna().all()):
-        numbers = column.astype("Float64").astype(float) if kind != "decimal" else column
-        numbers = numbers.astype(float)
+        numbers = column.astype(object).where(column.notna(), math.nan).astype(float)
         if kind != "integer" or not (numbers.abs() >= 2**53).any():
             return numbers
     return column.astype(object).map(as_text, na_action="ignore").astype(object).fillna("")
@@ -99,7 +106,7 @@ def save_checked(
     """Write, then read back and compare, since the writer reports no value that it mangles."""
     try:
         writer(data, path, **options)
-        saved, _ = reader(path, user_missing=True, disable_datetime_conversion=True)
+        saved, _ = _frame(reader, path, user_missing=True, disable_datetime_conversion=True)
     except FAILURES as error:
         raise InputError(
             f"The survey cannot be saved as a {path.suffix} file: {error}. Correct that, or write "

@@ -54,7 +54,6 @@ def _save(survey: SurveyFile, data: Any, path: Path, types: dict[str, str], **op
         column = storable(cells.mask(tagged) if tags else cells, types.get(name) == "string")
         # SAS's ._ has no letter in Stata.
         if own := {tag: tag[1] for tag in tags if tag[1].isalpha()}:
-            # Among floats, since pyreadstat saves a plain gap among lettered integers as 0.
             column = column.astype(object).mask(tagged, cells.map(own))
             letters[name] = list(own.values())
         elif column.dtype == float and types.get(name, "int").startswith("int"):

@@ -1,0 +1,157 @@
+import sys
+
+import matplotlib.image
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+
+from sklearn_jointimpute import BalancedHotDeckImputer, SurveyJackknife
+from tests.io.helpers import CLEAN, parse, respelled, saved, workbook
+
+HOT_DECK = "impute in.csv out.csv --items pain --classes sex --weight weight"
+TOTALS = [["Mild", "2.25", "1.10"], ["None", "0.50", "1.25"], ["Sévère", "1.50", "3.75"]]
+
+
+@pytest.mark.parametrize(
+    ("text", "separator", "options"),
+    [
+        (CLEAN, ",", ""),
+        (respelled(";", lambda cell: cell.replace(".", ",")), ";", ""),
+        (respelled("\t"), "\t", r"--separator \t"),
+        (CLEAN.replace("sex,pain", "SEX , Pain"), ",", ""),
+        (CLEAN.replace("003,M", "003,m"), ",", "--ignore-case"),
+        (CLEAN.replace("M,,", "M,-9,"), ",", "--missing -9"),
+    ],
+    ids=range(6),
+)
+def test_a_text_file_gives_the_clean_result_and_loses_nothing(
+    run, tmp_path, text, separator, options
+):
+    saved(tmp_path, text)
+    printed = run(f"{HOT_DECK} {options}")
+    assert [line.split() for line in printed.out.splitlines()[1:4]] == TOTALS
+    assert printed.err == ""
+    output = (tmp_path / "out.csv").read_text("utf-8")
+    before, after = (np.array(parse(each, separator)) for each in (text, output))
+    assert after[0, -1].lower() == "pain_imputed"
+    assert after[1:, -1].tolist() == list("00011111")
+    assert sorted(after[4:, 2]) == sorted(before[[1, 2, 2, 2, 3], 2])
+    after[4:, 2] = before[4:, 2]
+    assert after[:, :-1].tolist() == before.tolist()
+
+
+def test_by_default_every_gap_is_filled_from_the_other_columns(run, survey):
+    survey.assign(blank=None).to_csv("in.csv", index=False)
+    assert "gaps of 'blank' are left" in run("impute in.csv out.parquet --weight w").err
+    completed = pd.read_parquet("out.parquet")
+    assert list(completed) == [*survey, "blank", "income_imputed", "vote_imputed"]
+    for item in "vote", "income":
+        gaps = survey[item].isna()
+        assert completed[f"{item}_imputed"].tolist() == gaps.astype(int).tolist()
+        assert completed[item][~gaps].tolist() == survey[item][~gaps].tolist()
+        assert completed[item].isin(survey[item].dropna()).all()
+    assert (completed["vote"].eq("yes") == survey["sex"].eq("f"))[
+        survey["vote"].isna()
+    ].mean() > 0.7
+
+
+def test_numbers_beside_a_missing_word_are_numbers(run, survey, tmp_path):
+    incomes = survey["income"].astype(object).fillna("Refused")
+    workbook(tmp_path, Data=[["income", "sex"], *zip(incomes, survey["sex"], strict=True)])
+    printed = run("impute in.xlsx out.xlsx --missing Refused --picture chart.png")
+    assert printed.out.count("]") == 4  # Quarters, and not a line for each amount.
+    assert pd.read_excel("out.xlsx")["income"].isin(survey["income"].dropna()).all()
+    assert matplotlib.image.imread("chart.png").std() > 0
+
+
+def test_labels_name_missing_codes_and_skips(run):
+    frame = pd.DataFrame({"ever": [1.0, 1, 1, 1, 2, 2], "now": [3, 3, 8, 9, np.nan, 9]})
+    labels = {"ever": {1: "Yes", 2: "No"}, "now": {3: "Daily", 8: "Don't know"}}
+    pyreadstat.write_sav(frame, "in.sav", variable_value_labels=labels, missing_ranges={"now": [9]})
+    line = "impute in.sav out.sav --items now --skip now ever"
+    assert "Daily" in run(f"{line} No --missing", "Don't know").out
+    completed, meta = pyreadstat.read_sav("out.sav", user_missing=True)
+    assert completed["now"].fillna(-1).tolist() == [3, 3, 3, 3, -1, 9]
+    assert completed["now_imputed"].tolist() == [0, 0, 1, 1, 0, 0]
+    assert meta.variable_value_labels == labels
+    assert "answers to 'ever' are 'Yes', 'No'" in run(f"{line} Never", status=1).err
+
+
+def test_codes_that_share_a_label_stay_apart(run):
+    frame = pd.DataFrame({"a": [1, 2, np.nan, np.nan]})
+    pyreadstat.write_dta(frame, "in.dta", variable_value_labels={"a": {1: "Other", 2: "Other"}})
+    assert "Other (2)" in run("impute in.dta out.dta").out
+
+
+def test_an_empty_row_is_a_person_in_a_file_of_items(run, tmp_path):
+    saved(tmp_path, "a,b\nx,NA\n,\n")
+    assert "'NA' in 'b' counted as answers" in run("impute in.csv out.csv --items a b").err
+    assert parse((tmp_path / "out.csv").read_text())[2] == ["x", "NA", "1", "1"]
+
+
+def test_a_weight_with_a_quoted_decimal_comma(run, tmp_path):
+    saved(tmp_path, 'a,w\nx,"1,5"\n,2\n')
+    assert run("impute in.csv out.csv --weight w").out.split()[3:6] == ["x", "1.50", "2.00"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "options", "cause"),
+    [
+        ("003,M", "003,m", "", "--ignore-case"),
+        ("2.25", "-1", "", "'-1' in row 3"),
+        ("2.25", "", "", "blank in row 3"),
+        ("2.25", "n/a", "", "'n/a' in row 3"),
+        ("pain", "paint", "", "Did you mean 'paint'?"),
+        ("pain", "ache", "", "Its columns are 'id', 'sex', 'ache'"),
+        ("id,sex,pain", "PAIN,sex,Pain", "", "could be 'PAIN', 'Pain'"),
+        ("note", "Pain_imputed", "", "already has a column 'pain_imputed'"),
+        ("", "", "--covariates id", "no --covariates"),
+        ("", "", "--psu id", "Add --replicates"),
+        ("", "", "--picture in.csv", "never overwritten"),
+        ("", "", "--picture chart.doc", "'doc' is not supported"),
+    ],
+)
+def test_errors(run, tmp_path, old, new, options, cause):
+    saved(tmp_path, CLEAN.replace(old, new))
+    assert cause in run(f"{HOT_DECK} {options}", status=1).err
+
+
+def test_a_late_failure_leaves_neither_file_nor_picture(run, tmp_path):
+    saved(tmp_path, "a b,c\nx,1\n,2\n")
+    saved(tmp_path, "an older result", name="out.dta")
+    assert "'a b'" in run("impute in.csv out.dta --picture chart.svg", status=1).err
+    saved(tmp_path, "a,b\nx,1\ny,2\n")
+    assert "No column has gaps" in run("impute in.csv out.csv", status=1).err
+
+
+def test_progress_shows_on_a_terminal(run, survey, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    printed = run("impute in.csv out.csv --items vote --covariates sex")
+    assert "Imputing 1 item(s) in 240 rows" in printed.err
+    assert "100%" in printed.err
+
+
+@pytest.mark.parametrize("weight", ["w", None])
+def test_replicate_weights_are_those_of_export(run, survey, tmp_path, weight):
+    line = "impute in.csv out.csv --items vote --classes sex --strata stratum --psu psu"
+    run(f"{line} --replicates", *(["--weight", weight] if weight else []))
+    imputer = BalancedHotDeckImputer(
+        "vote", imputation_classes="sex", weight_column=weight, random_state=0
+    )
+    fitted = SurveyJackknife(imputer, strata="stratum", psu="psu", random_state=0).fit(survey)
+    release, completed = fitted.export(survey), pd.read_csv("out.csv")
+    assert completed["vote"].tolist() == release.data["vote"].tolist()
+    names = [release.weight_column, *release.replicate_columns]
+    np.testing.assert_allclose(completed[names], release.data[names].astype(float))
+    assert release.instructions["R"] in (tmp_path / "out.csv.instructions.txt").read_text()
+
+
+def test_a_row_outside_the_scope_stays_as_it_was(run, survey):
+    survey.loc[0, ["w", "psu", "stratum", "vote", "income"]] = [0, *[np.nan] * 4]
+    survey.to_csv("in.csv", index=False)
+    run("impute in.csv out.csv --weight w --strata stratum --psu psu --replicates 20")
+    completed = pd.read_csv("out.csv")
+    assert completed["vote"].isna().tolist() == [True] + [False] * 239
+    assert completed["replicate_20"].eq(0).tolist() == [True] + [False] * 239
+    assert completed["vote"].eq(survey["vote"]).equals(survey["vote"].notna())

@@ -1,0 +1,61 @@
+import re
+
+import pandas as pd
+import pyreadstat
+import pytest
+
+from tests.io.helpers import saved
+
+
+def lines(printed):
+    return [re.split(r"  +", line) for line in printed.out.splitlines()[3:]]
+
+
+def test_kinds_and_gaps(run, survey):
+    survey.assign(ticks=[[1]] * 240, blank=None).to_parquet("in.parquet")
+    found = {line[0]: line[1:] for line in lines(run("inspect in.parquet"))}
+    gaps = survey["vote"].isna()
+    assert found["vote"] == ["categorical", f"{gaps.sum()} ({gaps.mean():.0%})"]
+    assert [found[name][0] for name in ("id", "income", "blank")] == ["ids", "numeric", "empty"]
+    assert found["ticks"][0].startswith("nested")
+
+
+@pytest.mark.parametrize(
+    ("answers", "likely"),
+    [
+        ("1 2 3 8 9", ["8, 9"]),
+        ("-9 -1 0 1 2", ["-9, -1"]),
+        ("18 45 80 999", ["999"]),
+        ("yes no Refused NA", ["Refused, NA"]),
+        ("5 6 7 8 9", []),
+        ("-2 -1 0 1 2", []),
+        ("18 90 97 99", []),
+    ],
+)
+def test_likely_missing_codes(run, tmp_path, answers, likely):
+    saved(tmp_path, "\n".join(["a", *answers.split()]))
+    assert lines(run("inspect in.csv"))[0][3:] == likely
+
+
+def test_what_the_file_declares(run):
+    frame, labels = pd.DataFrame({"a": [1, 98]}), {"a": "Age\x1b[2J"}
+    ranges = {"a": [{"lo": 97, "hi": 99}]}
+    pyreadstat.write_sav(frame, "in.sav", missing_ranges=ranges, column_labels=labels)
+    assert lines(run("inspect in.sav"))[0][2:] == ["1 (50%)", "97 to 99", r"'Age\x1b[2J'"]
+
+
+def test_a_label_gives_a_code_away(run):
+    labels = {"a": {3: "Refused", "a": "Not asked"}}
+    pyreadstat.write_dta(
+        pd.DataFrame({"a": [1, 2, 3, "a"]}),
+        "in.dta",
+        variable_value_labels=labels,
+        missing_user_values={"a": ["a"]},
+    )
+    assert lines(run("inspect in.dta"))[0][2:] == ["1 (25%)", ".a", "3"]
+
+
+def test_dates_as_text_are_no_categories(run, tmp_path):
+    saved(tmp_path, "a,b,c,d\n2024-01-31,31.01.2024,31 Jan 2024,1.2.3\n")
+    kinds = [line[1] for line in lines(run("inspect in.csv"))]
+    assert kinds == ["dates or times"] * 3 + ["categorical"]

@@ -1,0 +1,56 @@
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from sklearn.pipeline import make_pipeline
+
+from sklearn_jointimpute import ChainedImputer, SurveyBootstrap, SurveyJackknife, TableEstimator
+from tests.io.helpers import parse, saved
+
+FIGURES = ["estimate", "standard_error", "lower", "n"]
+
+
+def test_the_report_is_that_of_the_library(run, survey):
+    run("tables in.csv out.xlsx --tables vote --by sex --weight w --strata stratum --psu psu")
+    pipeline = make_pipeline(
+        ChainedImputer("vote", covariates="sex", weight_column="w", random_state=0),
+        TableEstimator("vote", by="sex", weight_column="w"),
+    )
+    expected = SurveyJackknife(pipeline, strata="stratum", psu="psu", random_state=0).fit(survey)
+    np.testing.assert_allclose(pd.read_excel("out.xlsx")[FIGURES], expected.summary()[FIGURES])
+
+
+def test_without_imputing_and_with_many_psus(run, survey):
+    assert "Note:" in run("tables in.csv out.csv --tables sex:vote --no-impute").err
+    tables = TableEstimator([("sex", "vote")], skipped="vote")
+    expected = SurveyBootstrap(tables, n_replicates=200, interval="logit", random_state=0)
+    summary = expected.fit(survey).summary()
+    np.testing.assert_allclose(pd.read_csv("out.csv")[FIGURES], summary[FIGURES])
+
+
+def test_a_label_is_never_a_formula(run, tmp_path):
+    labels = ["+x", "-1", "-x", "=1+1", "@x"]
+    saved(tmp_path, "\n".join(["=a:b", *labels * 2]))
+    for name in "out.csv", "out.xlsx":
+        run(f"tables in.csv {name} --tables =a:b --replicates 20")
+    rows = parse((tmp_path / "out.csv").read_text())[1:]
+    assert [row[:2] for row in rows] == [["'=a:b", "-1" if x == "-1" else f"'{x}"] for x in labels]
+    sheet = openpyxl.load_workbook("out.xlsx", data_only=True).active
+    assert [row[:2] for row in sheet.values][1:] == [("=a:b", label) for label in labels]
+
+
+def test_a_completed_file_gets_a_note(run, tmp_path):
+    saved(tmp_path, "a,a_imputed\nx,0\ny,0\nx,1\ny,0\n")
+    assert "are too small" in run("tables in.csv out.csv --tables a").err
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("in.csv --tables vote", "never overwritten"),
+        ("out.dta --tables vote", "must end in .csv or .xlsx"),
+        ("out.csv --tables vote --no-impute --classes sex", "no use for"),
+    ],
+)
+def test_errors(run, survey, line, cause):
+    assert cause in run(f"tables in.csv {line}", status=1).err
