@@ -18,7 +18,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
-from sklearn_jointimpute import JointHotDeckImputer
+from sklearn_jointimpute import ChainedImputer, JointHotDeckImputer
 from tests.crossing import (
     CHAINED,
     HOT_DECKS,
