@@ -1,6 +1,6 @@
 """Joint and balanced hot deck imputation of categorical survey answers, with standard errors."""
 
-from sklearn_jointimpute import datasets, diagnostics, exceptions, io, plots
+from sklearn_jointimpute import datasets, diagnostics, exceptions, io, multiple, plots
 from sklearn_jointimpute._classes.builder import ImputationClassBuilder
 from sklearn_jointimpute._estimators.proportions import ProportionEstimator
 from sklearn_jointimpute._estimators.tables import TableEstimator
@@ -32,6 +32,7 @@ __all__ = [
     "diagnostics",
     "exceptions",
     "io",
+    "multiple",
     "plots",
     "restore",
 ]

@@ -37,7 +37,7 @@ def check_estimator(estimator: Any) -> None:
 
 def list_members(estimator: Any, statistic: Statistic | None) -> list[Any]:
     """Flatten nested pipelines into their steps, and check those."""
-    members = list(_flatten(estimator))
+    members = list(flatten(estimator))
     if not members:
         raise InputError("The pipeline has no steps. Give it an imputer or an estimator.")
     for member in members:
@@ -68,10 +68,11 @@ def seed(member: Any, rng: np.random.Generator) -> None:
             set_seed(part, draw_seed(rng if own is None else own) % 2**32)
 
 
-def _flatten(estimator: Any) -> Iterator[Any]:
+def flatten(estimator: Any) -> Iterator[Any]:
+    """Yield the steps of nested pipelines, without those that pass the data through."""
     if isinstance(estimator, Pipeline):
         for _, step in estimator.steps:
-            yield from _flatten(step)
+            yield from flatten(step)
     elif estimator is not None and not isinstance(estimator, str):
         yield estimator
 
