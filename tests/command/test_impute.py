@@ -136,6 +136,7 @@ def test_progress_shows_on_a_terminal(run, survey, monkeypatch):
 def test_replicate_weights_are_those_of_export(run, survey, tmp_path, weight):
     line = "impute in.csv out.csv --items vote --classes sex --strata stratum --psu psu"
     run(f"{line} --replicates", *(["--weight", weight] if weight else []))
+    survey = survey.drop(columns="id")  # No control is spent on an id.
     imputer = BalancedHotDeckImputer(
         "vote", imputation_classes="sex", weight_column=weight, random_state=0
     )
