@@ -1,5 +1,6 @@
 """Who may donate, and the record of where each group found its donors."""
 
+from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -37,6 +38,7 @@ class Donors(NamedTuple):
     answer_rates: Array = np.empty((0, 0))  # of each section of the routing, by set of weights
     by_relevance: bool = False  # rank the columns even for those whom a complete case matches
     class_order: Array | None = None  # in which the class columns are sorted, if not as listed
+    witness: "Callable[[Placement], None] | None" = None  # is shown the members of every pool
 
     @property
     def n_levels(self) -> int:
@@ -89,6 +91,19 @@ class Donors(NamedTuple):
     def link(self, query: Array, profile: Array) -> Array:
         """Pack pairs into keys that, sorted, hold each query's donors of a class in one run."""
         return np.asarray(query * len(self.codes) + profile)
+
+
+class Placement(NamedTuple):
+    """The pools that some groups use on one rung, with their members."""
+
+    donors: Donors
+    groups: Array  # their codes
+    block: Array  # the items that each takes from its pool
+    pool: Array  # of each group
+    member_pool: Array
+    link: Array  # of each member, to a profile and the values that it offers
+    profile: Array
+    values: Array
 
 
 class Widening(NamedTuple):

@@ -7,11 +7,16 @@ from narwhals.dependencies import is_dask_dataframe
 
 from sklearn_jointimpute._arrays import rank_keys
 from sklearn_jointimpute._data.codebook import encode
+from sklearn_jointimpute._data.columns import find_column
+from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.forbidden import encode_rules
 from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, read_ids
 from sklearn_jointimpute._data.label_checks import check_new_labels
+from sklearn_jointimpute._data.labels import objects
+from sklearn_jointimpute._data.results import make_table
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._imputers.hot_deck import notices, rejection, tables
+from sklearn_jointimpute._data.weights import read_weights
+from sklearn_jointimpute._imputers.hot_deck import audit, notices, rejection, tables
 from sklearn_jointimpute._imputers.hot_deck.batch import Batch, Recipients
 from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Widening
 from sklearn_jointimpute._imputers.hot_deck.draws import draw_independently
@@ -22,7 +27,7 @@ from sklearn_jointimpute._imputers.hot_deck.pools import Pools, completions, wri
 from sklearn_jointimpute._imputers.hot_deck.relevance import by_class_order
 from sklearn_jointimpute._options import check_choice, draw_seed
 from sklearn_jointimpute._protocols import ImputationModel
-from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import InputError
 
 Chance = np.random.Generator | Array  # a stream, or a key for each recipient
@@ -144,6 +149,66 @@ class HotDeckImputer(DonorModel):
         return make(
             self._library, codebook, donors, recipients, _widening(donors, recipients.groups)
         )
+
+    def find_donors(
+        self,
+        X: Any,
+        completed: Any,
+        sample_weight: Any = None,
+        *,
+        fitted_on: Any = None,
+        id_column: Columns = None,
+    ) -> Any:
+        """Name the donor of each imputed value, for an audit.
+
+        A donor is a row of the recipient's pool, of positive weight, that gave the imputed
+        answers. A recipient has one donor, unless it was imputed item by item. Those who qualify
+        share the recipients by weight: each is used its due number of times, rounded up or down.
+
+        Parameters
+        ----------
+        X : data frame, array or list of rows
+            The data with its gaps.
+        completed : data frame, array or list of rows
+            What this imputer made of ``X``.
+        sample_weight : array-like of shape (n_fitted_rows,), optional
+            The weights, if ``fit`` got them this way.
+        fitted_on : data frame, array or list of rows, optional
+            All the rows seen in ``fit``, if they are not ``X``. The imputer keeps none of them.
+        id_column : column, optional
+            Row ids to report. By default the imputer's own, if it has any.
+
+        Returns
+        -------
+        table
+            A row for each imputed cell: ``row`` (a position in ``X``), ``item`` and ``donor_row``
+            (a position in the fitted rows); with ids, also ``id`` and ``donor_id``.
+
+        Examples
+        --------
+        >>> from sklearn_jointimpute import JointHotDeckImputer
+        >>> rows = [["no", "none"], ["yes", "car"], [None, "car"], ["no", None]]
+        >>> imputer = JointHotDeckImputer()
+        >>> imputer.find_donors(rows, imputer.fit_transform(rows))
+        {'row': array([2, 3]), 'item': array([0, 1], dtype=object), 'donor_row': array([1, 0])}
+        """
+        table = self._fitted_table(X)
+        self._check_parameters()
+        fitted = table if fitted_on is None else self._fitted_table(fitted_on)
+        codebook, codes = encode(table, self._codebook)
+        donors, profiles = self._donors(codebook), self._profiles
+        batch = Batch.of(table, codebook, codes, donors.routing)
+        weights = read_weights(fitted, self._position("weight_column"), sample_weight)
+        source = audit.read_source(fitted, batch, profiles.codes, profiles.weight, weights)
+        values = audit.read_values(batch, as_table(completed))
+        rng = np.random.default_rng([self._seed, digest_codes(batch.codes)])
+        row, item, donor = audit.name_donors(donors, batch, values, source, rng)
+        figures = {"row": row, "item": objects(self.items_)[item], "donor_row": donor}
+        position = find_column(table, id_column, "id_column")
+        if (position := self._position("id_column") if position is None else position) is not None:
+            figures["id"] = read_ids(table, position)[row]
+            figures["donor_id"] = read_ids(fitted, position)[donor]
+        return make_table(self._library, figures)
 
     def _report_weights(self, table: Table, sample_weight: Any) -> Array:
         """Read the weights. A report draws nothing, so it can do without them."""

@@ -9,7 +9,7 @@ from sklearn_jointimpute._arrays import (
     sum_rows,
 )
 from sklearn_jointimpute._imputers import rules as forbidden
-from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Source, Widening
+from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Placement, Source, Widening
 from sklearn_jointimpute._imputers.hot_deck.matching import (
     check_links,
     item_orders,
@@ -342,6 +342,9 @@ class _Ladder:
         served, n_pools = np.flatnonzero(placed.any(axis=1)), int(pool.max()) + 1
         if not len(served):
             return
+        if donors.witness:
+            users = self.groups[chosen[served]], self.block[chosen[served]], pool[served]
+            donors.witness(Placement(donors, *users, member_pool, link, profile, values))
         option, example = group_rows(member_pool, fill[link])
         weight = sum_rows(option, len(example), donors.weight, profile[link])
         option_pool = member_pool[example]
