@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import combinations
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,10 +37,9 @@ def choose_controls(
     ``reserved`` names the columns that describe the design.
     """
     asked = [] if tables is None else find_groups(table, tables, "tables")
-    read, items, measured = _read_by_imputers(chain, table)
-    published = _published(chain)
-    needed = {*read, *(at for group in asked + published for at in group)}
-    codebook, codes, scales = _code(table, read, needed, measured, reserved, chain.weights)
+    known, published = _known(chain, table), _published(chain)
+    needed = {*known.items, *known.predictors, *(at for group in asked + published for at in group)}
+    codebook, codes, scales = _code(table, known, needed, reserved, chain.weights)
     place = {variable.position: at for at, variable in enumerate(codebook)}
 
     def placed(groups: list[Group]) -> list[Group]:
@@ -52,9 +51,9 @@ def choose_controls(
             for at in group
         )
 
-    filled = [place[at] for at in items if at in place]
+    filled = [place[at] for at in known.items if at in place]
     chosen = {frozenset(g): g for g in [*((at,) for at in filled), *placed(asked)]}
-    count, n_rows = sum(map(size, chosen.values())), np.count_nonzero(chain.weights)
+    count, n_rows = sum(map(size, chosen.values())), int(np.count_nonzero(chain.weights))
     remedy = "Control fewer or smaller tables, or use form='fractional'."
     check_limit(count, MAX_CONTROLS, "cells in the controlled tables", remedy)
     if asked and 5 * count > n_rows:
@@ -64,7 +63,7 @@ def choose_controls(
             VarianceWarning,
         )
 
-    predictors = [place[at] for at in read if at not in items and at in place]
+    predictors = [place[at] for at in known.predictors if at in place]
     others = [at for at in range(len(codebook)) if at not in filled + predictors]
     room = min(n_rows // _ROWS_PER_CONTROL, _MOST_CHOSEN)
     # Holding the columns without gaps to the design's totals keeps the raking out of them.
@@ -82,25 +81,35 @@ def choose_controls(
     return Controls(codebook, scales, list(chosen.values()), codes, chain.weights), codes
 
 
-def _read_by_imputers(chain: Chain, table: Table) -> tuple[dict[int, Any], list[int], set[int]]:
-    """Find the imputers' columns with their missing codes, the items, and the measurements."""
-    read, items, measured = {}, {}, set()
+class _Known(NamedTuple):
+    """What the steps tell of the completed file's columns, by position."""
+
+    items: list[int]
+    predictors: list[int]
+    missing: dict[int, Any]  # the codes
+    measured: dict[int, bool]  # as against categories, where a step has decided
+
+
+def _known(chain: Chain, table: Table) -> _Known:
+    codebook = chain.estimand.codebook or []
+    known = _Known([], [], {v.position: v.missing for v in codebook}, {})
+    for panel in getattr(chain.estimand.report, "panels", []):
+        known.measured.update({codebook[at].position: False for at in panel.by + panel.cells})
     in_place = all(step.sample is not None for step in chain.steps)
     for step in chain.steps:
+        kinds = getattr(step.estimator, "kinds_", {})
         for variable in step.model.codebook if step.model else []:
-            if not (in_place or variable.name in table.names):
-                continue
-            at = variable.position if in_place else table.names.index(variable.name)
-            read[at] = variable.missing
-            if variable.is_item:
-                items[at] = True
-            if step.model and variable.position in step.model.numeric:
-                measured.add(at)
+            if in_place or variable.name in table.names:
+                at = variable.position if in_place else table.names.index(variable.name)
+                (known.items if variable.is_item else known.predictors).append(at)
+                known.missing[at] = variable.missing
+                known.measured.setdefault(at, kinds.get(variable.name) == "numeric")
     if not in_place:  # a column that a step derives may be made from any item
         given = as_table(chain.steps[0].data).names
-        items |= {at: True for at, name in enumerate(table.names) if name not in given}
-        read = {at: [] for at in items} | read
-    return read, list(items), measured
+        known.items.extend(at for at, name in enumerate(table.names) if name not in given)
+    items = list(dict.fromkeys(known.items))
+    predictors = [at for at in dict.fromkeys(known.predictors) if at not in items]
+    return known._replace(items=items, predictors=predictors)
 
 
 def _published(chain: Chain) -> list[Group]:
@@ -113,31 +122,32 @@ def _published(chain: Chain) -> list[Group]:
 
 def _code(
     table: Table,
-    missing: dict[int, Any],
+    known: _Known,
     needed: set[int],
-    measured: set[int],
     reserved: list[Any],
     weights: Array,
 ) -> tuple[Codebook, Array, dict[int, Scale]]:
     """Code the columns that are needed, and any other that can be tabulated."""
-    blank, scales = [], {}
+    blank: Codebook = []
+    scales = {}
     for at, name in enumerate(table.names):
         if at not in needed and name in reserved:
             continue
-        variable = Variable(name, at, False, missing.get(at, []), [], False)
+        variable = Variable(name, at, False, known.missing.get(at, []), [], False)
         with suppress(*() if at in needed else (InputTypeError,)):  # nested values
             column = read_distinct(table, variable)
-            many = len(column.values) > _FEW_VALUES and not column.declared
-            if (many or at in measured) and column.is_numeric():
+            count = len(column.values)
+            measured = known.measured.get(at, count > _FEW_VALUES and not column.declared)
+            if (measured or count > _MOST_CHOSEN) and column.is_numeric():
                 numbers = column.numbers(f"Column {name!r}")
-                known = ~np.isnan(numbers) & (weights > 0)
-                if not known.any() or np.isinf(numbers).any():
+                counted = ~np.isnan(numbers) & (weights > 0)
+                if not counted.any() or np.isinf(numbers).any():
                     continue
-                numbers = numbers[known]
+                numbers = numbers[counted]
                 cuts = np.unique(np.quantile(numbers, np.arange(1, _N_BINS) / _N_BINS))
-                mean = np.average(numbers, weights=weights[known])
+                mean = np.average(numbers, weights=weights[counted])
                 scales[len(blank)] = Scale(mean, numbers.std() or 1.0, cuts)
-            elif not len(column.values) or (len(column.values) > _MOST_LABELS and at not in needed):
+            elif not count or (count > _MOST_LABELS and at not in needed):
                 continue
             blank.append(variable)
     return *encode(table, blank, learn=True), scales

@@ -16,6 +16,7 @@ from sklearn_jointimpute._data.results import make_table
 from sklearn_jointimpute._data.rows import by_position
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import as_numbers
+from sklearn_jointimpute._estimators.tables import TableEstimator
 from sklearn_jointimpute._messages import check_limit, listing, quietly, warn
 from sklearn_jointimpute._options import check_choice
 from sklearn_jointimpute._protocols import Design, Sample
@@ -170,6 +171,9 @@ class ExportingVariance(ReplicateVariance):
             listed.pop()  # the file is what the last imputer gave, so no outcome is needed
         if not listed:
             raise InputError("The pipeline has no imputer, so there is no completed file. Add one.")
+        if has_model and self._library is not None:  # the items' joint table may be too large
+            column = listed[-1].weight_column
+            listed.append(TableEstimator(listed[-1].items_, measure="total", weight_column=column))
         with quietly():  # fit has given these warnings
             scope = self._find_scope(table, sample_weight)
             columns, make_designs = self._read_design(table, scope, self._seed)
@@ -212,7 +216,7 @@ class ExportingVariance(ReplicateVariance):
             entries = _describe(chain, designs[0])[1]
             engine = Engine(chain, entries, rng, self.n_draws, self.n_jobs, self.verbose)
             measured = engine.measure(*designs)
-        check_completed(np.isnan(measured.replicates).any(axis=1))
+        check_completed(np.isnan(measured.replicates[:, 0]))
         deviations, ratios = raking.rake(controls, codes, weights, designs, measured, rng)
         named = zip(controls.names(), ratios.tolist(), strict=True)
         missed = [(*names, ratio) for names, ratio in named if abs(ratio - 1) > _TOLERANCE]
