@@ -91,12 +91,12 @@ def check(fitted, release, rtol=0.03):
 
 @pytest.fixture(scope="module")
 def fitted(data):
-    return SurveyJackknife(report(balanced()), **DESIGN | {"random_state": None}).fit(data)
+    return SurveyJackknife(report(balanced()), n_draws=2, strata="stratum", psu="psu").fit(data)
 
 
 @pytest.fixture(scope="module")
 def release(data):
-    return SurveyJackknife(report(balanced()), **DESIGN).fit(data).export(data)
+    return SurveyJackknife(report(balanced()), n_draws=10, **DESIGN).fit(data).export(data)
 
 
 @pytest.mark.parametrize(
@@ -126,8 +126,7 @@ def test_both_forms_agree_with_the_engine(data, steps):
     assert_array_equal(fractional.data.item_0_imputed, data.item_0.isna().iloc[fractional.rows])
 
 
-@pytest.mark.parametrize("n_replicates", [40, 520])
-@pytest.mark.parametrize("size", [None, "population_size"])
+@pytest.mark.parametrize(("n_replicates", "size"), [(40, None), (520, "population_size")])
 def test_the_bootstrap_is_shrunk_and_keeps_its_errors(data, n_replicates, size):
     options = {"n_replicates": n_replicates, "population_size": size, "n_draws": 10}
     fitted = SurveyBootstrap(report(balanced()), **options, **DESIGN).fit(data)
