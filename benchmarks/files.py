@@ -39,14 +39,15 @@ def seconds(suffix, n_rows):
 
 def main():
     parser = make_parser(__doc__)
-    parser.add_argument("--rows", type=int, default=10_000, help="of the smaller file")
+    parser.add_argument("--rows", type=int, default=3_000, help="a workbook gets a fifth")
     options, results = parser.parse_args(), []
-    n_rows = 100 if options.quick else options.rows
-    for suffix in ["csv"] if options.quick else ["csv", "xlsx", "dta", "sav", "parquet"]:
+    for suffix in ["csv"] if options.quick else ["csv", "dta", "sav", "parquet", "xlsx"]:
+        n_rows = 100 if options.quick else options.rows // (5 if suffix == "xlsx" else 1)
         seconds(suffix, 100)  # The first run imports the libraries.
         small, large = seconds(suffix, n_rows), seconds(suffix, 10 * n_rows)
-        times = {f"{n_rows:,} rows": small, f"{10 * n_rows:,} rows": large, "ratio": large / small}
-        results.append({"format": suffix} | {name: round(each, 2) for name, each in times.items()})
+        times = {"seconds": small, "with ten times the rows": large, "ratio": large / small}
+        rounded = {name: round(each, 2) for name, each in times.items()}
+        results.append({"format": suffix, "rows": n_rows} | rounded)
     show(results)
 
 
