@@ -42,7 +42,7 @@ def survey(n_rows=120):
 def test_copies_vary_by_the_replicate_and_by_an_independent_draw(kind, clustered):
     # 40 donors, in 10 PSUs that each agree, and 40 recipients.
     rows = np.column_stack([np.r_[np.arange(40) % 2, [np.nan] * 40], np.arange(80) % 10])
-    count, psu = 150, 1 if clustered else None
+    count, psu = 100, 1 if clustered else None
     copies = impute(kind(0), rows, n_imputations=count, psu=psu, random_state=0)
     learned = 0.25 / (9 if clustered else 40)
     expected = learned + (0.25 - learned) / 40

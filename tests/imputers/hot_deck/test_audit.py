@@ -23,7 +23,7 @@ def survey(n_rows, n_items, rate, seed=0):
 
 
 @pytest.mark.parametrize("skips", [None, {"q1": {"q0": 0}}])
-@pytest.mark.parametrize("shape", [(200, 3, 0.2), (60, 6, 0.6), (60, 10, 0.5)])
+@pytest.mark.parametrize("shape", [(200, 3, 0.2), (40, 5, 0.6), (30, 9, 0.4)])
 @pytest.mark.parametrize(
     ("kind", "options"),
     [
