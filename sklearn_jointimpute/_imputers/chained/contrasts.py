@@ -34,7 +34,7 @@ def learn_contrasts(grid: Grid, tables: Array) -> Contrasts:
         np.pad(block, ((0, own.blank), (0, 0)))
         for block, own in zip(blocks, grid.levels, strict=True)
     ]
-    whitening = sparse.block_diag(padded, format="csr").T
+    whitening = sparse.block_diag(list(map(sparse.coo_array, padded)), format="csr").T
     owner = np.arange(grid.n_columns).repeat([block.shape[1] for block in blocks])
     known = slice(grid.unset)
     correlation = whitening @ (whitening @ tables[known, known]).T / counts[0]
@@ -58,7 +58,8 @@ def learn_contrasts(grid: Grid, tables: Array) -> Contrasts:
         matrices.append(block)
         ranks.append(rank)
         spreads.append(spread)
-    matrix = sparse.block_diag([*matrices, np.zeros((2, 0))], format="csr", dtype=np.float32)
+    matrices.append(sparse.coo_array((2, 0)))
+    matrix = sparse.block_diag(matrices, format="csr", dtype=np.float32)
     column_of = np.arange(grid.n_columns).repeat([len(rank) for rank in ranks])
     return Contrasts(sparse.csr_array(matrix), column_of, *map(np.concatenate, (ranks, spreads)))
 
