@@ -152,9 +152,9 @@ def test_measurements_and_ids_warn(estimator, make, values):
         estimator().fit(make({"item": values}))
 
 
-def test_many_well_used_categories_do_not_warn(estimator):
+def test_many_well_used_categories_of_a_named_item_do_not_warn(estimator):
     ages = np.arange(400.0)[:, None] % 80
-    assert len(estimator().fit(ages).categories_[0]) == 80
+    assert len(estimator(0).fit(ages).categories_[0]) == 80
 
 
 def test_few_complete_cases_warn(imputer, make):

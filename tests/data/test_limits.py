@@ -51,7 +51,7 @@ def test_cells_in_a_table():
 
 def test_fractional_rows():
     cells = np.indices((40, 40, 10)).reshape(3, -1).T
-    fitted = JointHotDeckImputer().fit(cells)
+    fitted = JointHotDeckImputer([0, 1, 2]).fit(cells)
     refused("64,000,000 fractional rows", fitted.transform_fractional, np.full((4000, 3), np.nan))
 
 

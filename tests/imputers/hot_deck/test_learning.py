@@ -67,7 +67,7 @@ def test_fit_forgets_earlier_chunks_and_partial_fit_adds_to_a_fit():
     [
         lambda chunk: chunk.assign(weight=-1.0),
         lambda chunk: chunk.assign(weight=1e308),
-        lambda chunk: chunk.drop(columns="psu"),
+        lambda chunk: chunk.drop(columns="item_0"),
         lambda chunk: chunk.assign(id=0),
         lambda chunk: chunk[:0],
     ],
