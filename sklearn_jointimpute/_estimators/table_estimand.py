@@ -19,6 +19,7 @@ class TableEstimand(Estimand):
 
     codebook: Codebook
     report: Report
+    least_block = 64  # each call numbers the cells of every table again
 
     def __init__(self, estimator: Any) -> None:
         self.estimator, self.codebook = estimator, estimator._codebook

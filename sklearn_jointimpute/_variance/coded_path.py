@@ -83,7 +83,7 @@ class CodedPath:
 
     def block_size(self, design: Design) -> int:
         size = self.size + design.dense_rows()
-        least = max((model.least_block for model in self.models), default=1)
+        least = max([self.estimand.least_block, *(model.least_block for model in self.models)])
         least = min(least, _MOST_NUMBERS_PER_BLOCK // size)
         return max(1, least, min(512, _NUMBERS_PER_BLOCK // size))
 
