@@ -83,7 +83,7 @@ def warn_if_penalised(model: Any, statistic: Callable[[Any], Any] | None) -> Non
         warn(
             f"{type(model).__name__} is penalised ({penalty}), which pulls its coefficients "
             "toward 0 and makes their standard errors too small for the unpenalised model. Fit "
-            "without a penalty, as with LogisticRegression(C=np.inf) or alpha=0.",
+            "without a penalty, as with alpha=0, or C=np.inf before scikit-learn 1.10.",
             VarianceWarning,
         )
 

@@ -81,9 +81,9 @@ def test_a_boolean_outcome_named_in_fit(library, gap):
 
     def slope(X):
         only_x = FunctionTransformer(lambda frame: np.array(column(frame, 0))[:, None])
-        steps = make_pipeline(
-            JointHotDeckImputer("y", random_state=0), only_x, LogisticRegression(C=np.inf)
-        )
+        logit = LogisticRegression()  # scikit-learn 1.10 renames C
+        logit.set_params(**{"alpha": 0} if "alpha" in logit.get_params() else {"C": np.inf})
+        steps = make_pipeline(JointHotDeckImputer("y", random_state=0), only_x, logit)
         return (
             SurveyJackknife(steps, statistic=lambda m: m.coef_[0], n_draws=2).fit(X, "y").estimate_
         )

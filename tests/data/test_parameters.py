@@ -53,7 +53,8 @@ def test_missing_ranges_in_every_form(missing):
 def test_a_range_is_saved_and_covers_values_that_fit_never_saw(any_imputer, make):
     fitted = any_imputer(missing_values=pd.Interval(1, 99)).fit(make({"v": [1, 1, 97, 99]}))
     # But for the parameter itself, nothing of pandas is saved.
-    assert b"pandas._libs" not in pickle.dumps(fitted.__getstate__() | {"missing_values": None})
+    as_given = {"missing_values": None, "_fitted_with": None}  # the user's own objects
+    assert b"pandas._libs" not in pickle.dumps(fitted.__getstate__() | as_given)
     loaded = pickle.loads(pickle.dumps(fitted))
     assert column(loaded.transform(make({"v": [1.5, 98.0]})), 0) == [1, 1]
 

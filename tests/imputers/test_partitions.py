@@ -183,3 +183,13 @@ def test_replicates_on_the_cluster_equal_one_process(data, client, probabilities
     assert len(stream.data) > 1
     np.testing.assert_array_equal(spread.replicates_, alone.fit(data).replicates_)
     np.testing.assert_array_equal(spread.standard_error_, alone.standard_error_)
+
+
+def test_chained_replicates_on_the_cluster_equal_one_process(data, client):
+    imputer = ChainedImputer(ITEMS, covariates="group", weight_column="weight")
+    design = {"strata": "stratum", "psu": "psu", "random_state": 0}
+    alone = SurveyBootstrap(imputer, n_replicates=600, n_draws=2, **design)
+    with joblib.parallel_config(backend="dask"), get_task_stream(client) as stream:
+        spread = clone(alone).set_params(n_jobs=-1).fit(data)
+    assert len(stream.data) > 1
+    np.testing.assert_allclose(spread.replicates_, alone.fit(data).replicates_, rtol=1e-6)
