@@ -206,11 +206,11 @@ def fill(**options):
 )
 def test_a_step_that_fills_gaps_outside_the_contract_is_flagged(step):
     with pytest.warns(VarianceWarning, match="variance of that imputation is left out"):
-        SurveyJackknife(make_pipeline(step, ProportionEstimator())).fit(VOTES)
+        SurveyJackknife(make_pipeline(step, ProportionEstimator())).fit(VOTES.copy())
 
 
 @pytest.mark.parametrize("marker", ["not asked", -1.0])
 def test_giving_the_gaps_a_label_of_their_own_is_no_imputation(marker):
     step = FunctionTransformer(lambda X: X.astype(object).where(X.notna(), marker))
-    fit = SurveyJackknife(make_pipeline(step, ProportionEstimator())).fit(VOTES)
+    fit = SurveyJackknife(make_pipeline(step, ProportionEstimator())).fit(VOTES.copy())
     assert sorted(fit.estimate_[:3]) == pytest.approx([0.2, 0.3, 0.5])

@@ -1,4 +1,5 @@
 import numpy as np
+
 from sklearn_jointimpute._widening import prefix_ranges
 
 
