@@ -34,9 +34,9 @@ def aligned(table: Table, other: Any, parameter: str, *, quiet: bool = False) ->
         )
     matched = other.take(theirs.argsort()[ours])
     if quiet or matched.set_axis(own).equals(other):
-        return other if _is_default(own) else matched
+        return other if is_default_index(own) else matched
     # A default index may be the trace of a reset, so either reading may be the one that is meant.
-    if _is_default(own):
+    if is_default_index(own):
         warn(
             f"{parameter} has a default index and X has the same labels in another order, so its "
             f"rows go by position. Pass {parameter}.loc[X.index] to match them by label, or "
@@ -44,7 +44,7 @@ def aligned(table: Table, other: Any, parameter: str, *, quiet: bool = False) ->
             JointImputeWarning,
         )
         return other
-    if _is_default(wanted):
+    if is_default_index(wanted):
         warn(
             f"X has a default index and {parameter} has the same labels in another order, so its "
             f"rows are matched by label. Pass {parameter}.to_numpy() if position is meant, as "
@@ -54,7 +54,8 @@ def aligned(table: Table, other: Any, parameter: str, *, quiet: bool = False) ->
     return matched
 
 
-def _is_default(index: Any) -> bool:
+def is_default_index(index: Any) -> bool:
+    """Tell whether a pandas index counts from 0, as a new or a reset one does."""
     return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
 
 

@@ -8,6 +8,7 @@ from narwhals.dependencies import is_into_dataframe
 from scipy import sparse
 
 from sklearn_jointimpute._data.containers import as_table, header_of
+from sklearn_jointimpute._data.rows import is_default_index
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._typing import Array
@@ -31,7 +32,7 @@ def check_rows_kept(table: Table, output: Any, columns: list[Any], step: str) ->
         if isinstance(name, str) and name in table.names and name in result.names
     ]
     # An index that counts from 0 may have been reset, as by a merge.
-    if table.library == result.library == "pandas" and not _counts_up(output.index):
+    if table.library == result.library == "pandas" and not is_default_index(output.index):
         pairs.append([side.native.index.to_numpy() for side in (table, result)])
     if any(_is_shuffled(*pair) for pair in pairs):
         raise InputError(
@@ -74,10 +75,6 @@ def _is_table(data: Any) -> bool:
     if isinstance(data, list):
         return isinstance(data[0], list | tuple)
     return len(getattr(data, "shape", ())) == 2
-
-
-def _counts_up(index: Any) -> bool:
-    return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
 
 
 def _count(data: Any) -> int:
