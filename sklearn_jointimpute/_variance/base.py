@@ -26,11 +26,12 @@ from sklearn_jointimpute._variance import inference, members
 from sklearn_jointimpute._variance.chain import Chain, Outcome, fit_chain
 from sklearn_jointimpute._variance.digest import digest_fit
 from sklearn_jointimpute._variance.engine import Engine
+from sklearn_jointimpute._variance.footprints import Footprints
 from sklearn_jointimpute._variance.inference import Entries
 from sklearn_jointimpute._variance.results import VarianceResults, describe
 from sklearn_jointimpute._variance.scope import Scope, find_scope, stay_in_file
 from sklearn_jointimpute._variance.statistic import Statistic
-from sklearn_jointimpute._variance.support import Footprints, Support, support_of, wholes_of
+from sklearn_jointimpute._variance.support import Support, support_of, wholes_of
 from sklearn_jointimpute.exceptions import InputError, JointImputeError
 
 MAX_STATISTICS = 1_000_000

@@ -15,7 +15,8 @@ from sklearn_jointimpute._protocols import Figures, Kind, Tables
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance import comparisons
 from sklearn_jointimpute._variance.covariance import Covariance
-from sklearn_jointimpute._variance.support import Footprints, Support
+from sklearn_jointimpute._variance.footprints import Footprints
+from sklearn_jointimpute._variance.support import Support
 from sklearn_jointimpute.exceptions import InputError
 
 MAX_COVARIANCE = 10_000
@@ -156,7 +157,7 @@ class VarianceResults(SurveyEstimator):
             A row for each figure and pair of domains: ``table``, ``cell``, ``by``, ``domain``,
             ``versus`` and ``measure``, then the columns of :meth:`contrast` for ``domain`` less
             ``versus``. The p-values are not adjusted for their number. The degrees of freedom
-            are those of the two domains together; with supplied replicates, the larger of theirs.
+            are those of the two domains together.
         """
         later, earlier = self._report("differences").domain_pairs(by)
         labels = self._labelling.__estimand__().label_columns([])

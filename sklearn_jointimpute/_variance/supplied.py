@@ -1,5 +1,6 @@
 """Variances from the replicate weights that come with a file."""
 
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from sklearn_jointimpute._typing import Array, Seed
 from sklearn_jointimpute._variance import replicate_checks
 from sklearn_jointimpute._variance.base import Designs
 from sklearn_jointimpute._variance.export import ExportingVariance
+from sklearn_jointimpute._variance.footprints import RANK_TOLERANCE, RankedDesign
 from sklearn_jointimpute._variance.scope import Scope
 from sklearn_jointimpute._variance.statistic import Statistic
 from sklearn_jointimpute.exceptions import DesignError, InputError
@@ -23,7 +25,7 @@ from sklearn_jointimpute.exceptions import DesignError, InputError
 _LEAST_APART = 0.05  # of the factors' variation; rounding and calibration alone give less
 
 
-class Supplied(Design):
+class Supplied(RankedDesign):
     """Replicate weights that came with the file. Each row is a unit, and they are its factors."""
 
     def __init__(
@@ -43,6 +45,7 @@ class Supplied(Design):
     def block(self, start: int, stop: int) -> Self:
         block = super().block(start, stop)
         block.columns = self.columns[start:stop]
+        vars(block).pop("_whole_products", None)  # or it would travel to every worker
         return block
 
     def multipliers(self, weights: Array) -> Array:
@@ -68,20 +71,48 @@ class Supplied(Design):
         return np.unique(key, return_inverse=True)[1]
 
     def degrees_of_freedom(self, domain: Array, n_domains: int) -> Array:
+        return self.spanned(domain, n_domains, 0)[0]
+
+    def spanned(self, domain: Array, n_domains: int, room: int) -> tuple[Array, list[Array]]:
         """Take the rank of the weights, less one: the PSUs less the strata that they came from."""
-        columns, df = [self.weights, *self.columns], np.zeros(n_domains, dtype=np.int64)
+        width, df = 1 + len(self.columns), np.zeros(n_domains, dtype=np.int64)
+        spans = [np.empty((0, width), np.float32)] * n_domains
         for index in np.unique(domain[domain >= 0]):
             rows = np.flatnonzero(domain == index)
-            # The weighted sums of products of the factors, with 1 as the first of them.
-            products = np.zeros((len(columns), len(columns)))
-            for chunk in np.array_split(rows, 1 + len(rows) * len(columns) // 2**21):
-                block = np.array([column[chunk] for column in columns], dtype=np.float64)
-                block /= np.sqrt(self.weights[chunk])
-                products += block @ block.T
-            if _move_apart(products / products[0, 0]):
-                df[index] = np.linalg.matrix_rank(products, hermitian=True, rtol=1e-10) - 1
+            whole = len(rows) == np.count_nonzero(self.weights)
+            products = self._whole_products if whole else self._products(rows)
+            if not _move_apart(products / products[0, 0]):
+                continue
+            rank = _rank(products)
+            df[index] = rank - 1
+            if self.published_df is None and rank * width <= room and rank < self._whole_rank:
+                values, vectors = np.linalg.eigh(products / self.weights.sum())
+                spans[index] = (vectors[:, -rank:] * np.sqrt(values[-rank:])).T.astype(np.float32)
+                room -= spans[index].size
         # A domain inside one PSU has no variance to estimate, whatever the file as a whole has.
-        return df if self.published_df is None else np.where(df > 0, self.published_df, 0)
+        return df if self.published_df is None else np.where(df > 0, self.published_df, 0), spans
+
+    @cached_property
+    def _whole_products(self) -> Array:
+        return self._products(np.flatnonzero(self.weights))
+
+    @cached_property
+    def _whole_rank(self) -> int:
+        return _rank(self._whole_products)
+
+    def _products(self, rows: Array) -> Array:
+        """Give the weighted sums of products of the factors, with 1 as the first of them."""
+        columns = [self.weights, *self.columns]
+        products = np.zeros((len(columns), len(columns)))
+        for chunk in np.array_split(rows, 1 + len(rows) * len(columns) // 2**21):
+            block = np.array([column[chunk] for column in columns], dtype=np.float64)
+            block /= np.sqrt(self.weights[chunk])
+            products += block @ block.T
+        return products
+
+
+def _rank(products: Array) -> int:
+    return int(np.linalg.matrix_rank(products, hermitian=True, rtol=RANK_TOLERANCE))
 
 
 def _move_apart(moments: Array) -> bool:

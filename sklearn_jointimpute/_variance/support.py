@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_jointimpute._arrays import chunks, group_rows
+from sklearn_jointimpute._arrays import group_rows
 from sklearn_jointimpute._data.codebook import Codebook, Variable, encode
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.table import Table
@@ -13,10 +13,9 @@ from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._protocols import Design, Estimand, Figures, Kind
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain
+from sklearn_jointimpute._variance.footprints import Footprints, Recorder
 from sklearn_jointimpute._variance.influence import narrowed_df
 from sklearn_jointimpute.exceptions import VarianceWarning
-
-_MOST_MARKS = 2**28  # of a PSU in a domain; beyond that, a union counts as its largest part
 
 
 class Support(NamedTuple):
@@ -26,28 +25,7 @@ class Support(NamedTuple):
     n_rows: Array  # respondents of positive weight
     n: Array  # rows of positive weight
     share_imputed: Array  # of their weight
-    footprint: Array  # a line of `Footprints.psus`
-
-
-class Footprints(NamedTuple):
-    """The PSUs of each domain, from which a union of domains gets its degrees of freedom."""
-
-    psus: Array | None  # (n_domains, n_units / 8) as bits; None if the design does not tell
-    stratum: Array | None  # (n_units,) sorted
-
-    def union_df(self, lines: Array, df: Array) -> Array:
-        """From the lines and the degrees of freedom (n, n_parts) of parts, give the unions'."""
-        if self.psus is None or self.stratum is None or not len(lines):
-            return np.asarray(df.max(axis=1, initial=0))
-        number, examples = group_rows(lines)
-        starts = np.flatnonzero(np.diff(self.stratum, prepend=-1))
-        found = np.empty(len(examples), int)
-        for part in chunks(len(examples), len(self.stratum) // 32):
-            bits = np.bitwise_or.reduce(self.psus[lines[examples[part]]], axis=1)
-            marks = np.unpackbits(bits, axis=1, count=len(self.stratum)).view(bool)
-            strata = np.logical_or.reduceat(marks, starts, axis=1)
-            found[part] = marks.sum(axis=1) - strata.sum(axis=1)
-        return np.asarray(np.maximum(found[number], df.max(axis=1, initial=0)))
+    footprint: Array  # a line of the `Footprints`
 
 
 def support_of(chain: Chain, figures: Figures, design: Design) -> tuple[Support, Footprints]:
@@ -61,7 +39,7 @@ def support_of(chain: Chain, figures: Figures, design: Design) -> tuple[Support,
         if chain.statistic is not None:
             df = narrowed_df(chain, design, used, df)
         rows = np.full(count, used.sum())
-        return Support(df, rows, rows, np.full(count, np.nan), 0 * rows), Footprints(None, None)
+        return Support(df, rows, rows, np.full(count, np.nan), 0 * rows), Footprints()
     sizes = np.zeros(figures.base.max() + 1, dtype=np.intp)
     np.maximum.at(sizes, figures.base, domain + 1)
     bases, _, footprints = _of_bases(chain, design, dict(enumerate(sizes.tolist())))
@@ -86,24 +64,18 @@ def _of_bases(
 
     An imputed row counts toward the degrees of freedom, but is no respondent.
     """
-    sample, weighted, stratum = chain.last.sample, chain.weights > 0, design.unit_strata()
+    sample, weighted = chain.last.sample, chain.weights > 0
     if sample is None:
-        return [], weighted, Footprints(None, None)
+        return [], weighted, Footprints()
     imputed = _imputed(chain, chain.estimand.codebook or [], sample.codes)
-    bases, used, marks, n_lines = [], np.zeros(len(weighted), dtype=bool), [], 0
+    bases, used, recorder = [], np.zeros(len(weighted), dtype=bool), Recorder(design)
     known: dict[tuple[int, bytes], tuple[Array, Array]] = {}  # the rank of weights is slow to find
     for index, base in enumerate(chain.estimand.bases(sample.codes)):
         domain = np.where(weighted, base.domain, -1)
         size = max(n_domains.get(index, 1), int(domain.max()) + 1)
         key = size, hashlib.sha1(domain.tobytes(), usedforsecurity=False).digest()
         if key not in known:
-            known[key] = design.degrees_of_freedom(domain, size), n_lines + np.arange(size)
-            n_lines += size
-            stratum = stratum if n_lines * design.n_units <= _MOST_MARKS else None
-            if stratum is not None:
-                present = np.zeros((size + 1, design.n_units), dtype=bool)
-                present[domain, design.unit] = True
-                marks.append(np.packbits(present[:-1], axis=1))
+            known[key] = recorder.add(domain, size)
         filled = imputed[:, base.items].any(axis=1)
         rows, n_filled, weight, filled_weight = (
             np.bincount(domain + 1, values, size + 1)[1:]
@@ -114,12 +86,7 @@ def _of_bases(
             Support(known[key][0], rows - n_filled.astype(np.int64), rows, share, known[key][1])
         )
         used |= domain >= 0
-    footprints = (
-        Footprints(None, None)
-        if stratum is None or not marks
-        else Footprints(np.vstack(marks), stratum)
-    )
-    return bases, used if bases else weighted, footprints
+    return bases, used if bases else weighted, recorder.footprints()
 
 
 def _check_domains(estimand: Estimand, bases: list[Support]) -> None:

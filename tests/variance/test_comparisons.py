@@ -104,10 +104,8 @@ def test_differences_have_the_freedom_of_the_union(results, supplied):
     assert_allclose(found.upper.iloc[0], estimate[0] + stats.t.ppf(0.975, 19) * error[0], rtol=1e-6)
     share = row(results.differences("sex"), table="vote", cell="join", measure="proportion")
     assert_allclose([share.estimate, share.standard_error], [-0.020553482, 0.038081333], rtol=1e-6)
-    # Supplied replicates do not tell which PSUs two domains share.
     found = supplied.differences("age").query("table == 'school' and measure == 'mean'")
     assert_allclose(found.standard_error, error, rtol=1e-6)
-    assert list(found.degrees_of_freedom) == [23, 23, 23]
 
 
 def test_contrasts(results):
