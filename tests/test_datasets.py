@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_jointimpute import ProportionEstimator, datasets
-from sklearn_jointimpute.datasets import load_crime_survey, make_survey
+from sklearn_jointimpute import ProportionEstimator, TableEstimator
+from sklearn_jointimpute.datasets import _containers, load_crime_survey, load_nhanes, make_survey
 from sklearn_jointimpute.exceptions import InputError, LimitError
 
 
@@ -25,8 +25,35 @@ def test_every_library_holds_the_same_data(library):
     np.testing.assert_array_equal(found, make_survey(80, random_state=0).data)
 
 
+def test_nhanes_has_the_publishers_counts_and_keeps_to_its_skips():
+    nhanes = load_nhanes()
+    data = nhanes.data
+    assert list(data) == nhanes.feature_names
+    # The counts of codes 1 to 5 of DMDEDUC2, and 1 and 2 of DMDMARTL, in the whole DEMO_G.
+    assert data["education"].value_counts(sort=False).tolist() == [550 + 782, 1169, 1657, 1397]
+    assert data["marital_status"].value_counts()[["Married", "Widowed"]].tolist() == [2683, 467]
+    assert data.groupby(["stratum", "psu"]).ngroups == 31
+    assert data["poverty_ratio"].agg(["min", "max"]).tolist() == [0, 5]
+    for item, condition in nhanes.skips.items():
+        ((gate, label),) = condition.items()
+        assert data[item].isna().groupby(data[gate] == label).all().tolist() == [False, True]
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+def test_nhanes_keeps_its_gaps_and_the_order_of_its_labels(library):
+    tables = TableEstimator("income", skipped="income").fit(load_nhanes(library=library).data)
+    summary = tables.summary()
+    assert np.asarray(summary["cell"]).tolist() == [
+        "Under $20k",
+        "$20-45k",
+        "$45-100k",
+        "$100k or more",
+    ]
+    np.testing.assert_allclose(summary["estimate"], np.array([1272, 1521, 1294, 891]) / 4978)
+
+
 def test_without_a_frame_library_data_is_an_array(monkeypatch):
-    monkeypatch.setattr(datasets, "find_spec", lambda name: None)
+    monkeypatch.setattr(_containers, "find_spec", lambda name: None)
     assert isinstance(load_crime_survey().data, np.ndarray)
 
 

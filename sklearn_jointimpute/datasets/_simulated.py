@@ -1,60 +1,17 @@
-"""A small real survey, and simulated ones whose truth is known."""
+"""Simulated surveys, whose truth is known."""
 
 from collections.abc import Sequence
-from importlib.util import find_spec
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
 from sklearn.utils import Bunch
 
-from sklearn_jointimpute._data.labels import objects
-from sklearn_jointimpute._data.results import make_table
 from sklearn_jointimpute._estimators.proportions import MAX_CELLS
 from sklearn_jointimpute._messages import check_limit
-from sklearn_jointimpute._options import check_choice, check_integer, check_number, draw_seed
+from sklearn_jointimpute._options import check_integer, check_number, draw_seed
 from sklearn_jointimpute._typing import Array, Seed
+from sklearn_jointimpute.datasets._containers import container
 from sklearn_jointimpute.exceptions import InputError
-
-__all__ = ["load_crime_survey", "make_survey"]
-
-_CRIME_COUNTS = [[392, 55, 33], [76, 38, 9], [31, 7, 115]]
-_CRIME_DESCRIPTION = """\
-756 households of the US National Crime Survey (Bureau of the Census, for the Bureau of Justice
-Statistics), asked at two visits whether they had been victims of a crime. The counts are those
-analysed by Kadane (1985) and Schafer (1997). The households are unweighted.
-"""
-
-
-def load_crime_survey(*, library: str = "auto") -> Bunch:
-    """Load 756 households of the US National Crime Survey, victimised or not at two visits.
-
-    The survey was run by the Bureau of the Census for the Bureau of Justice Statistics. The
-    counts are those analysed by Kadane (1985) and Schafer (1997).
-
-    Parameters
-    ----------
-    library : {"auto", "pandas", "polars", "pyarrow", "numpy"}, default="auto"
-        The container of ``data``. ``"auto"`` takes the first of these that is installed.
-
-    Returns
-    -------
-    Bunch
-        ``data``, with the columns ``first_visit`` and ``second_visit`` holding ``"no"``,
-        ``"yes"`` or a missing value; ``feature_names``; and ``DESCR``.
-
-    Examples
-    --------
-    >>> from sklearn_jointimpute.datasets import load_crime_survey
-    >>> load_crime_survey().data.isna().sum().tolist()
-    [153, 157]
-    """
-    cells = np.indices((3, 3)).reshape(2, -1).repeat(np.ravel(_CRIME_COUNTS), axis=1)
-    first, second = objects(["no", "yes", None])[cells]
-    columns = {"first_visit": first, "second_visit": second}
-    return Bunch(
-        data=_container(library, columns), feature_names=list(columns), DESCR=_CRIME_DESCRIPTION
-    )
 
 
 def make_survey(
@@ -161,8 +118,8 @@ def make_survey(
         cell = np.ravel_multi_index(tuple(answers), tuple(n_categories))
         joint = np.bincount(cell, minlength=int(n_cells)).reshape(n_categories) / len(cell)
     return Bunch(
-        data=_container(library, design | dict(zip(items, observed, strict=True))),
-        complete=_container(library, design | dict(zip(items, complete, strict=True))),
+        data=container(library, design | dict(zip(items, observed, strict=True))),
+        complete=container(library, design | dict(zip(items, complete, strict=True))),
         item_names=items,
         feature_names=[*design, *items],
         joint=joint,
@@ -193,13 +150,3 @@ def _population(
         score = shared + np.sqrt(1 - correlation) * rng.standard_normal(len(shift))
         answers[item] = ndtri(np.arange(1, count) / count).searchsorted(score)
     return group, answers
-
-
-def _container(library: str, columns: dict[str, Array]) -> Any:
-    frames = ["pandas", "polars", "pyarrow"]
-    check_choice("library", library, ["auto", *frames, "numpy"])
-    if library == "auto":
-        library = next((name for name in frames if find_spec(name)), "numpy")
-    if library == "numpy":
-        return np.column_stack(list(columns.values()))
-    return make_table(library, columns)
