@@ -71,7 +71,9 @@ class _LineSums:
     def __init__(self, slope: sparse.csr_array, level: Array) -> None:
         starts = np.union1d(slope.indptr, np.arange(0, slope.nnz, 32))
         shape = len(starts) - 1, slope.shape[1]
-        self.runs = sparse.csr_array((slope.data, slope.indices, starts), shape=shape)
+        kind = np.int32 if max(slope.nnz, shape[1]) < 2**31 else np.int64  # less to read
+        entries = slope.data, slope.indices.astype(kind), starts.astype(kind)
+        self.runs = sparse.csr_array(entries, shape=shape)
         self.line, self.level = slope.indptr.searchsorted(starts[:-1], side="right") - 1, level
 
     def __call__(self, times: Array) -> Array:

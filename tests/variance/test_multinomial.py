@@ -21,6 +21,15 @@ def test_counts_are_multinomial():
         assert stats.chisquare(np.bincount(times[:, unit].clip(0, 2)), expected).pvalue > 0.001
 
 
+@pytest.mark.parametrize("n_draws", [10, 500_000, 1_999_999])
+def test_rare_counts_have_their_chances_too(n_draws):
+    size = 2_000_000
+    times = Multinomials(np.array([size]), np.array([n_draws])).draw(np.random.default_rng(0))
+    expected = size * stats.binom.pmf(np.arange(30), n_draws, 1 / size)
+    assert times.sum() == n_draws
+    assert (np.abs(np.bincount(times, minlength=30) - expected) < 4 * np.sqrt(expected) + 1).all()
+
+
 @pytest.mark.parametrize("population_size", [None, 1000])
 def test_counts_weigh_the_lines_as_their_factors_do(monkeypatch, population_size):
     monkeypatch.setattr(bootstrap, "_MANY_PSUS", 0)
