@@ -97,6 +97,7 @@ def measure(data, items, classes, complete, imputer, variance, analyse):
     kinds = {
         "controlled": [(item,) for item in items] + pairs,
         "three-way": [triple for triple in combinations(columns, 3) if triple[0] in items],
+        "four-way": list(combinations(columns, 4)),
         "no gaps": [(name,) for name in classes + complete],
         "no gaps, crossed": list(combinations(classes + complete, 2)),
     }
@@ -128,8 +129,8 @@ def measure(data, items, classes, complete, imputer, variance, analyse):
         "controlled": f"{of['controlled'].min():.3f}-{of['controlled'].max():.3f}",
         "mean": f"{of['controlled'].mean():.3f}",
         "logit mean": f"{logits.mean():.3f}",
-        "three-way median": f"{np.median(of['three-way']):.3f}",
-        **{kind: f"{of[kind].min():.3f}-{of[kind].max():.3f}" for kind in list(kinds)[2:]},
+        **{f"{kind} median": f"{np.median(of[kind]):.3f}" for kind in list(kinds)[1:3]},
+        **{kind: f"{of[kind].min():.3f}-{of[kind].max():.3f}" for kind in list(kinds)[3:]},
         "missed": len(release.missed_controls),
         "least weight": f"{release.data[release.replicate_columns].min().min():.2g}",
     }

@@ -1,9 +1,14 @@
-"""Choose the tables that exported replicate weights control, as far as the rows allow."""
+"""Choose the tables that exported replicate weights control, as far as the rows allow.
 
-from collections.abc import Iterator
+Exact controls must be far fewer than rows. The next tables are *guided*: drawn most of the way to
+the engine's totals. Tables without imputed values are *held* near the design's totals, which keeps
+the raking out of them.
+"""
+
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import combinations
-from math import prod
+from itertools import combinations, product
+from math import isqrt, prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,25 +19,27 @@ from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.numbers import read_distinct
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._estimators.planning import find_groups
-from sklearn_jointimpute._messages import check_limit, warn
+from sklearn_jointimpute._messages import check_limit, listing, warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain
-from sklearn_jointimpute._variance.controls import Controls, Group, Scale
+from sklearn_jointimpute._variance.controls import Controls, Group, Plan, Scale
 from sklearn_jointimpute.exceptions import InputTypeError, VarianceWarning
 
 MAX_CONTROLS = 5_000
 _MOST_CHOSEN = 1_000
+_MOST_GUIDED = 1_000
+_MOST_HELD = 3_000
+_MOST_PRODUCTS = 10**9  # rows times tables squared, which is what raking costs
 _ROWS_PER_CONTROL = 10
 _FEW_VALUES = 20  # as in TableEstimator, a numeric column with more is a measurement
 _MOST_LABELS = 60  # of a column that no step reads
 _N_BINS = 5
-_MOST_CROSSED = 12  # columns, among which all pairs without gaps, or all triples, are tried
+_MOST_CROSSED = 12  # columns, among which all triples are tried
+_MOST_PAIRED = 50  # columns without gaps, among which all pairs are tried
 
 
-def choose_controls(
-    chain: Chain, table: Table, tables: Any, reserved: list[Any]
-) -> tuple[Controls, Array]:
-    """Give the controls of a completed file, and its codes (n_rows, n_columns) for them.
+def choose_controls(chain: Chain, table: Table, tables: Any, reserved: list[Any]) -> Plan:
+    """Choose the tables of a completed file that are controlled, guided and held.
 
     ``reserved`` names the columns that describe the design.
     """
@@ -65,20 +72,54 @@ def choose_controls(
 
     predictors = [place[at] for at in known.predictors if at in place]
     others = [at for at in range(len(codebook)) if at not in filled + predictors]
-    room = min(n_rows // _ROWS_PER_CONTROL, _MOST_CHOSEN)
-    # Holding the columns without gaps to the design's totals keeps the raking out of them.
-    margins: list[Group] = [(at,) for at in predictors + others]
-    further: list[Group] = list(combinations((predictors + others)[:_MOST_CROSSED], 2))
-    if tables is None:
-        further[:0] = [*placed(published), *_pairs(codebook, codes, scales, filled, predictors)]
-        if len(predictors + filled) <= _MOST_CROSSED:
-            further += [g for g in combinations(predictors + filled, 3) if g[-1] in filled]
-    for groups, most in ((margins, count + room // 3), (further, room)):
+    whole, seen = predictors + others, set(chosen)
+
+    def take(groups: Iterable[Group], cells: int, most: int = MAX_CONTROLS) -> list[Group]:
+        taken: list[Group] = []
         for group in groups:
-            if frozenset(group) not in chosen and count + size(group) <= most:
-                chosen[frozenset(group)] = group
-                count += size(group)
-    return Controls(codebook, scales, list(chosen.values()), codes, chain.weights), codes
+            if len(taken) < most and frozenset(group) not in seen and size(group) <= cells:
+                seen.add(frozenset(group))
+                taken.append(group)
+                cells -= size(group)
+        return taken
+
+    own = placed(published)
+    wanted = [group for group in own if not (known.in_place and set(group).isdisjoint(filled))]
+    strongest = [*_pairs(codebook, codes, scales, filled, predictors)]
+    read = predictors + filled if len(predictors + filled) <= _MOST_CROSSED else []
+    triples: list[Group] = [group for group in combinations(read, 3) if group[-1] in filled]
+    margins: list[Group] = [(at,) for at in whole]
+    pairs = [(by, at) for count, at in enumerate(whole[:_MOST_PAIRED]) for by in whole[:count]]
+
+    room, most = min(n_rows // _ROWS_PER_CONTROL, _MOST_CHOSEN), isqrt(_MOST_PRODUCTS // n_rows)
+    exact = [*chosen.values(), *take(margins, room // 3)]
+    if tables is None:
+        exact += take(wanted + strongest + triples, room - sum(map(size, exact)))
+        named = wanted if chain.estimand.report else wanted[:-1]  # a joint table is a by-product
+        _warn_uncontrolled(codebook, [g for g in named if frozenset(g) not in seen], n_rows)
+    plain = [*margins, *(group for group in own if group not in wanted), *pairs]
+    held = take(plain, min(2 * n_rows, _MOST_HELD), most)
+    # Guiding disturbs whatever is not held.
+    all_held = seen.issuperset(map(frozenset, plain))
+    further = [*wanted, *strongest, *product(others, filled), *triples]
+    guided = take(further, min(n_rows // 2, _MOST_GUIDED) if all_held else room, most)
+    if not known.in_place:  # a step may have rewritten any column, which only the engine can tell
+        guided, held = guided + held, []
+    tiers = exact, exact + guided, held
+    controlled, measured, kept = (
+        Controls(codebook, scales, g, codes, chain.weights) for g in tiers
+    )
+    return Plan(controlled, measured, kept, codes)
+
+
+def _warn_uncontrolled(codebook: Codebook, groups: list[Group], n_rows: int) -> None:
+    if names := dict.fromkeys(" x ".join(str(codebook[at].name) for at in g) for g in groups):
+        warn(
+            f"{n_rows:,} rows leave no room to control {len(names)} of the last step's tables: "
+            f"{listing(names, 3)}. The file may give them other standard errors than fit did. Name "
+            "those that matter in tables, or use form='fractional'.",
+            VarianceWarning,
+        )
 
 
 class _Known(NamedTuple):
@@ -88,14 +129,16 @@ class _Known(NamedTuple):
     predictors: list[int]
     missing: dict[int, Any]  # the codes
     measured: dict[int, bool]  # as against categories, where a step has decided
+    in_place: bool  # no step between the imputers and the file can move or change a column
 
 
 def _known(chain: Chain, table: Table) -> _Known:
     codebook = chain.estimand.codebook or []
-    known = _Known([], [], {v.position: v.missing for v in codebook}, {})
-    for panel in getattr(chain.estimand.report, "panels", []):
-        known.measured.update({codebook[at].position: False for at in panel.by + panel.cells})
     in_place = all(step.sample is not None for step in chain.steps)
+    known = _Known([], [], {v.position: v.missing for v in codebook}, {}, in_place)
+    panels = getattr(chain.estimand.report, "panels", [])
+    known.measured.update({codebook[at].position: False for p in panels for at in p.by + p.cells})
+    summed = {codebook[panel.table[-1]].position for panel in panels if panel.adds_values}
     for step in chain.steps:
         kinds = getattr(step.estimator, "kinds_", {})
         for variable in step.model.codebook if step.model else []:
@@ -103,7 +146,8 @@ def _known(chain: Chain, table: Table) -> _Known:
                 at = variable.position if in_place else table.names.index(variable.name)
                 (known.items if variable.is_item else known.predictors).append(at)
                 known.missing[at] = variable.missing
-                known.measured.setdefault(at, kinds.get(variable.name) == "numeric")
+                if at not in summed or kinds:  # a hot deck takes any column for categories
+                    known.measured.setdefault(at, kinds.get(variable.name) == "numeric")
     if not in_place:  # a column that a step derives may be made from any item
         given = as_table(chain.steps[0].data).names
         known.items.extend(at for at, name in enumerate(table.names) if name not in given)
@@ -115,8 +159,12 @@ def _known(chain: Chain, table: Table) -> _Known:
 def _published(chain: Chain) -> list[Group]:
     """List the tables of the last step, by the positions of their columns."""
     codebook = chain.estimand.codebook or []
-    panels = getattr(chain.estimand.report, "panels", None)
-    groups = [panel.columns for panel in panels] if panels else [range(len(codebook))]
+    if panels := getattr(chain.estimand.report, "panels", None):
+        groups = [panel.columns for panel in panels]
+    else:
+        items = [at for at, variable in enumerate(codebook) if variable.is_item]
+        by = [at for at in range(len(codebook)) if at not in items]
+        groups = [*([*by, at] for at in items), by + items]
     return [tuple(dict.fromkeys(codebook[at].position for at in g)) for g in groups if g]
 
 

@@ -1,13 +1,15 @@
 """The totals that exported replicate weights are held to, as an estimand."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import combinations, product
 from math import prod
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._data.codebook import Codebook
 from sklearn_jointimpute._data.labels import objects
 from sklearn_jointimpute._estimators.tabulation import add_up, number_rows
@@ -69,11 +71,11 @@ class Controls(Estimand):
             codes, weight = completed.select(block.group)
             cell, values = self._entries(block, codes, codebook)
             totals.append(add_up(cell, size, weight, values))
-        return np.vstack(totals).T
+        return np.vstack(totals).T if totals else np.empty((1, 0))
 
     def matrix(self, codes: Array) -> sparse.csr_array:
         """Give what each row adds to each total (n_rows, size), for a weight of 1."""
-        parts = []
+        parts = [sparse.csr_array((len(codes), 0))]
         for block, size in zip(self.blocks, np.diff(self.starts), strict=True):
             cell, values = self._entries(block, codes[:, block.group], self.codebook)
             rows = np.flatnonzero(cell >= 0)
@@ -81,23 +83,43 @@ class Controls(Estimand):
         return sparse.hstack(parts, format="csr")
 
     def slopes(self) -> tuple[sparse.csr_array, Array]:
-        """Linearise the figures that analysts read: totals, shares and row shares.
+        """Linearise the figures that analysts read: totals, shares, sums and means.
 
         Returns their slopes (n_figures, size), and the control (n_figures,) that each is about.
         """
-        parts, about = [sparse.eye_array(self.size, format="csr")], [np.arange(self.size)]
-        for block, start, stop in zip(self.blocks, self.starts, self.starts[1:], strict=False):
+
+        def share(above: sparse.csr_array, below: sparse.csr_array) -> sparse.csr_array:
+            """Give the slopes of the ratios of two sets of sums, each up to a factor."""
+            ratios = ratio(above @ self.totals, below @ self.totals)
+            return above - sparse.diags_array(ratios) @ below
+
+        each = sparse.eye_array(self.size, format="csr")
+        parts, about = [each], [np.arange(self.size)]
+        runs = dict(zip(self.blocks, map(np.arange, self.starts, self.starts[1:]), strict=True))
+        for block, cells in runs.items():
             if "value" in block.uses:
+                if block.uses.count("value") > 1:
+                    continue
+                uses = (self._uses(at, len(block.group))[0] for at in block.group)
+                counted = runs[Block(block.group, tuple(uses))]
+                counts = _added(np.arange(len(counted)) % len(cells)) @ each[counted]
+                mean, spread, _ = self.scales[block.group[block.uses.index("value")]]
+                parts += [share(each[cells], counts), each[cells] + mean / spread * counts]
+                about += [cells, cells]
                 continue
-            cells, totals = np.arange(start, stop), self.totals[start:stop]
-            for width in sorted({len(cells), self._sizes(block)[-1]}):
-                base = np.arange(len(cells)) // width
-                shares = totals / np.bincount(base, totals).clip(1e-300)[base]
-                peers = sparse.csr_array(
-                    (np.ones(len(cells)), (base, cells)), (base[-1] + 1, self.size)
-                )
-                parts.append(parts[0][cells] - sparse.diags_array(shares) @ peers[base])
+            sizes = self._sizes(block)
+            levels = np.indices(sizes).reshape(len(sizes), -1).T
+            for axes in _bases(sizes):
+                base = number_rows(levels[:, axes], [sizes[at] for at in axes])
+                parts.append(share(each[cells], (_added(base) @ each[cells])[base]))
                 about.append(cells)
+            for at, column in enumerate(block.group):
+                if column not in self.scales and (scores := self._scores(column)) is not None:
+                    others = np.delete(levels, at, axis=1), sizes[:at] + sizes[at + 1 :]
+                    adding = _added(number_rows(*others))
+                    sums = adding @ sparse.diags_array(scores[levels[:, at]]) @ each[cells]
+                    parts.append(share(sums, adding @ each[cells]))
+                    about.append(cells[levels[:, at] == 0])
         return sparse.vstack(parts, format="csr"), np.concatenate(about)
 
     def names(self) -> Iterator[tuple[str, str]]:
@@ -106,6 +128,14 @@ class Controls(Estimand):
             table = " x ".join(str(self.codebook[at].name) for at in block.group)
             for cell in product(*map(self._labels, block.group, block.uses)):
                 yield table, " x ".join(cell)
+
+    def _scores(self, column: int) -> Array | None:
+        """Give the numbers of a rating or a count, whose mean is read as well as its shares."""
+        labels = self.codebook[column].labels
+        if len(labels) < 3 or not all(isinstance(label, Real) for label in labels):
+            return None
+        scores = np.array(labels, dtype=np.float64)
+        return (scores - scores.min()) / np.ptp(scores) if np.isfinite(scores).all() else None
 
     def _uses(self, column: int, n_columns: int) -> list[str]:
         if column not in self.scales:
@@ -135,3 +165,24 @@ class Controls(Estimand):
             if use == "value":
                 values *= ((numbers - mean) / spread)[codes[:, at]]
         return number_rows(levels, self._sizes(block)), values
+
+
+class Plan(NamedTuple):
+    """The tables that the replicate weights are moved for."""
+
+    controlled: Controls  # they get the engine's totals
+    measured: Controls  # the same, and then the guided ones, which are only drawn toward those
+    held: Controls  # without imputed values, so they are kept near the design's totals
+    codes: Array  # (n_rows, n_columns) of the completed file
+
+
+def _bases(sizes: list[int]) -> list[list[int]]:
+    """List the axes of a table within which shares are taken: the first few, or all but one."""
+    axes = tuple(at for at, size in enumerate(sizes) if size > 1)
+    bases = {axes[:count] for count in range(len(axes))}
+    return sorted(map(list, bases.union(combinations(axes, len(axes) - 1)))) if axes else []
+
+
+def _added(group: Array) -> sparse.csr_array:
+    """Give the matrix (n_groups, n) that adds up each group."""
+    return sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))

@@ -58,7 +58,7 @@ class ExportingVariance(ReplicateVariance):
         tables : list of columns and tuples of columns, optional
             The tables whose standard errors must be right, besides each item's margin. By
             default those of the last step, items by classes or covariates, and pairs of items,
-            up to one cell for ten rows.
+            up to one cell for ten rows. It warns if one of the last step's does not fit.
         form : {"completed", "fractional"}, default="completed"
             One row a respondent: the file behind ``estimate_``. Or a row for each completion,
             with a fraction of the weight: the file behind ``replicates_``, which needs no
@@ -209,15 +209,18 @@ class ExportingVariance(ReplicateVariance):
     ) -> tuple[Array, list[tuple[Any, ...]], Missed]:
         """Run the controls through the engine, and rake the replicates to what it finds."""
         table, weights = as_table(chain.last.data), chain.weights
-        controls, codes = choose_controls(chain, table, tables, reserved)
-        last = chain.last._replace(sample=Sample(table, codes, weights))
-        chain = chain._replace(last=last, estimand=controls, statistic=None)
+        plan = choose_controls(chain, table, tables, reserved)
+        controls, last = (
+            plan.controlled,
+            chain.last._replace(sample=Sample(table, plan.codes, weights)),
+        )
+        chain = chain._replace(last=last, estimand=plan.measured, statistic=None)
         with quietly():
             entries = _describe(chain, designs[0])[1]
             engine = Engine(chain, entries, rng, self.n_draws, self.n_jobs, self.verbose)
             measured = engine.measure(*designs)
         check_completed(np.isnan(measured.replicates[:, 0]))
-        deviations, ratios = raking.rake(controls, codes, weights, designs, measured, rng)
+        deviations, ratios = raking.rake(plan, weights, designs, measured, rng)
         named = zip(controls.names(), ratios.tolist(), strict=True)
         missed = [(*names, ratio) for names, ratio in named if abs(ratio - 1) > _TOLERANCE]
         if missed:

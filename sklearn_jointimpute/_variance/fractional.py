@@ -16,6 +16,7 @@ from sklearn_jointimpute._variance.chain import Chain
 from sklearn_jointimpute.exceptions import DesignError, InputError
 
 MAX_EXPORTED_WEIGHTS = 250_000_000
+_TRACE = 1e-9  # of a row's weight
 
 
 class Fractional(NamedTuple):
@@ -94,4 +95,6 @@ def fractional_file(chain: Chain, design: Design) -> Fractional:
         given.take(source).completed(fills_of(items, np.arange(len(source)), values), {})
     )
     flags = {f"{item.name}_imputed": own >= 0 for item, own in zip(items, values.T, strict=True)}
-    return Fractional(table, source.astype(np.intp), flags, matrix[:, 0], matrix[:, 1:])
+    # SAS drops a row of weight 0, and with it the weight that it has in the replicates.
+    weights = np.where(matrix[:, 0] > 0, matrix[:, 0], _TRACE * chain.weights[source])
+    return Fractional(table, source.astype(np.intp), flags, weights, matrix[:, 1:])

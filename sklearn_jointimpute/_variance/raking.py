@@ -12,10 +12,13 @@ from scipy import linalg, optimize, sparse
 from sklearn_jointimpute._arrays import chunks, ratio
 from sklearn_jointimpute._protocols import Design
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute._variance.controls import Controls
+from sklearn_jointimpute._variance.controls import Plan
 from sklearn_jointimpute._variance.engine import Measured
 
 _RIDGE = 1e-7  # copes with empty and redundant cells
+_HELD_RIDGE = 0.02
+_GUIDED_RIDGE = 0.1
+_GUIDED_ROWS = 2  # a cell of this many rows is moved about half way
 _LEAST_FACTOR = 0.02  # of a row's weight, so that no replicate empties a domain
 _MOST_DIRECTIONS = 100
 _MANY_REPLICATES = 500
@@ -37,15 +40,14 @@ def weight_deviations(design: Design, weights: Array) -> Array:
 
 
 def rake(
-    controls: Controls,
-    codes: Array,
+    plan: Plan,
     weights: Array,
     designs: tuple[Design, Design | None],
     measured: Measured,
     rng: np.random.Generator,
 ) -> Raked:
     """Calibrate the design's replicates, linearly, to the engine's totals."""
-    (design, uncorrected), matrix = designs, controls.matrix(codes)
+    (design, uncorrected), matrix = designs, plan.measured.matrix(plan.codes)
     deviations = weight_deviations(design, weights)
     naive = (matrix.T @ deviations).T
     # What the imputation adds to each replicate escapes the finite population correction.
@@ -53,8 +55,10 @@ def rake(
     added -= (matrix.T @ weight_deviations(uncorrected, weights)).T if uncorrected else naive
     draws = measured.total.terms[len(measured.spread.covariance.terms)].loadings.T
 
+    controls = plan.controlled
     slopes, about = controls.slopes()
-    wanted = measured.total.variances_of(slopes)
+    wanted = measured.total.select(slice(controls.size)).variances_of(slopes)
+    slopes.resize((len(about), plan.measured.size))
     # Below this a variance is rounding: the figure is the same in all replicates.
     least = (1e-9 * (abs(slopes) @ (abs(matrix).T @ weights) + 1e-3 * weights.mean())) ** 2
     varies = wanted > least
@@ -62,12 +66,7 @@ def rake(
     spare = _mixed(added, rng) if uncorrected else added[:0]
     targets = _with_draws(naive + added, draws, spare, unit, rng)
 
-    gram = (matrix.T @ sparse.diags_array(weights) @ matrix).toarray()
-    norm = ratio(np.ones(len(gram)), np.sqrt(gram.diagonal()))[:, None]
-    gram = gram * norm * norm.T + _RIDGE * np.eye(len(gram))
-    tilts = norm * linalg.cho_solve(linalg.cho_factor(gram), norm * (targets - naive).T)
-    for rows in chunks(len(weights), design.stop // 32):
-        deviations[rows] += weights[rows, None] * (matrix[rows] @ tilts)
+    _move(deviations, plan, matrix, weights, (targets - naive).T)
 
     reached = np.linalg.norm(unit @ (matrix.T @ deviations), axis=1)
     ratios, order = np.ones(controls.size), np.abs(reached - 1).argsort()
@@ -89,6 +88,28 @@ def shrunk(deviations: Array, weights: Array, least_scale: float) -> tuple[Array
     deviations /= np.sqrt(scale)
     deviations += weights[:, None]
     return deviations, scale
+
+
+def _move(
+    deviations: Array, plan: Plan, matrix: sparse.csr_array, weights: Array, changes: Array
+) -> None:
+    """Change the measured totals (n, n_replicates), in place, and the held ones hardly at all.
+
+    This is ridge calibration: the larger a total's ridge, the more of its change it may lack.
+    """
+    matrix = sparse.hstack([matrix, plan.held.matrix(plan.codes)], format="csr")
+    changes = np.vstack([changes, np.zeros((plan.held.size, changes.shape[1]))])
+    gram = (matrix.T @ sparse.diags_array(weights) @ matrix).toarray()
+    norm = ratio(np.ones(len(gram)), np.sqrt(gram.diagonal()))[:, None]
+    smallness = weights @ weights / weights.sum() * norm[:, 0] ** 2  # 1 over a cell's rows
+    ridge = _GUIDED_RIDGE + _GUIDED_ROWS * smallness
+    ridge[: plan.controlled.size], ridge[plan.measured.size :] = _RIDGE, _HELD_RIDGE
+    gram *= norm
+    gram *= norm.T
+    gram[np.diag_indices_from(gram)] += ridge
+    tilts = norm * linalg.cho_solve(linalg.cho_factor(gram.T, overwrite_a=True), norm * changes)
+    for rows in chunks(len(weights), changes.shape[1] // 32):
+        deviations[rows] += weights[rows, None] * (matrix[rows] @ tilts)
 
 
 def _deviations(replicates: Array, centre: Array, design: Design) -> Array:

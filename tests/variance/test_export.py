@@ -32,6 +32,7 @@ from sklearn_jointimpute.exceptions import (
     InputError,
     JointImputeWarning,
     LimitError,
+    PoolWideningWarning,
     VarianceWarning,
     WeightWarning,
 )
@@ -87,6 +88,13 @@ def check(fitted, release, rtol=0.03):
     assert_allclose(errors, fitted.standard_error_, rtol=rtol)
     assert not np.allclose(errors, fitted.naive_standard_error_, rtol=2 * rtol)
     assert release.data[release.replicate_columns].min().min() >= 0
+
+
+def reanalysed(fitted, data):
+    """Give the standard errors of the last step alone on the exported file."""
+    release = fitted.export(data)
+    options = {"replicate_weights": release.replicate_columns, "scale": release.scales}
+    return SurveyReplicates(fitted.estimator[-1], **options).fit(release.data).standard_error_
 
 
 @pytest.fixture(scope="module")
@@ -249,7 +257,7 @@ def test_bad_options_are_refused(data, fitted, options, message):
 
 def test_the_default_tables_stop_where_the_rows_do(data, release):
     sizes = [np.prod(release.data[list(t)].nunique()) for t in release.controlled_tables]
-    assert 60 < sum(sizes) <= len(data) / 10
+    assert 50 < sum(sizes) <= len(data) / 10
     assert {("item_0", "item_1"), ("group", "item_0"), ("region",)} < set(release.controlled_tables)
     assert not {"psu", "weight"} & {name for t in release.controlled_tables for name in t}
 
@@ -258,8 +266,43 @@ def test_a_named_table_is_controlled(data):
     wanted = [("region", "group", "item_0")]
     fitted = SurveyJackknife(report(balanced(), tables=wanted), n_draws=10, **DESIGN).fit(data)
     check(fitted, fitted.export(data, tables=wanted))
-    errors = analyse(fitted.export(data, tables=[]), fitted.summary())[2]
-    assert not np.allclose(errors, fitted.standard_error_, rtol=0.1)
+    guided = fitted.export(data, tables=[])
+    assert wanted[0] not in guided.controlled_tables
+    assert_allclose(analyse(guided, fitted.summary())[2], fitted.standard_error_, rtol=0.1)
+
+
+def test_a_published_table_that_finds_no_room_warns(data):
+    wanted = [("region", "group", "item_0", "item_1")]
+    fitted = SurveyJackknife(report(balanced(), tables=wanted), n_draws=2, **DESIGN).fit(data)
+    with pytest.warns(VarianceWarning, match="no room.*region x group x item_0 x item_1"):
+        fitted.export(data)
+
+
+def test_crossed_columns_without_gaps_keep_the_designs_errors(data):
+    rng = np.random.default_rng(2)
+    data = data.assign(**{name: rng.choice(list("abcd"), len(data)) for name in "uvwxyz"})
+    release = SurveyJackknife(balanced(), n_draws=2, **DESIGN).fit(data).export(data)
+    design = SurveyJackknife(report(tables=[("y", "z"), ("group", "x")]), **DESIGN).fit(data)
+    assert_allclose(analyse(release, design.summary())[2], design.standard_error_, rtol=0.02)
+
+
+def test_a_hot_decks_means_are_controlled_in_domains(data):
+    rng = np.random.default_rng(3)
+    amount = pd.Series(rng.integers(300, size=len(data)) ** 2.0)
+    data = data.assign(amount=amount.mask(rng.random(len(data)) < 0.4))
+    means = TableEstimator("amount", by="region", measure=["mean", "total"], weight_column="weight")
+    steps = make_pipeline(JointHotDeckImputer("amount", **DECK), means)
+    fitted = SurveyJackknife(steps, n_draws=25, **DESIGN).fit(data)
+    assert_allclose(reanalysed(fitted, data), fitted.standard_error_, rtol=0.03)
+
+
+def test_a_completion_that_only_replicates_have_keeps_a_trace_of_weight(data):
+    imputer = JointHotDeckImputer(ITEMS, **DECK | {"imputation_classes": ["stratum", "group"]})
+    with pytest.warns(PoolWideningWarning):
+        fitted = SurveyJackknife(report(imputer, tables=ITEMS), **DESIGN).fit(data)
+    release = fitted.export(data, form="fractional")
+    assert 0 < release.data.fractional_weight.min() < 1e-6
+    assert_allclose(analyse(release, fitted.summary())[1], fitted.replicates_)
 
 
 def test_too_many_cells_warn_and_then_are_refused(data):
@@ -355,6 +398,7 @@ def derive(frame):
 
 
 def test_a_derived_column_is_exported_and_controlled(data):
+    data = data[data.stratum < 4]
     steps = make_pipeline(
         balanced(weight_column=None), FunctionTransformer(derive), TableEstimator("same")
     )
@@ -366,6 +410,14 @@ def test_a_derived_column_is_exported_and_controlled(data):
     release = fitted.export(data, sample_weight=data.weight)
     check(fitted, release)
     assert_array_equal(release.data[release.weight_column], data.weight)
+
+
+def test_a_rewritten_column_is_not_held_to_the_design(data):
+    data = data[data.stratum < 4]
+    rewrite = FunctionTransformer(lambda frame: frame.assign(region=frame.item_0))
+    steps = report(balanced(), rewrite, tables=[("group", "region")], measure=["total"])
+    fitted = SurveyJackknife(steps, n_draws=3, **DESIGN).fit(data)
+    check(fitted, fitted.export(data, tables=[]), rtol=0.08)
 
 
 def test_after_a_model_the_file_is_the_imputers(data):
