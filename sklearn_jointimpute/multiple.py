@@ -344,6 +344,8 @@ class _Figures(NamedTuple):
                     "covariance matrix, or the one column that holds the variances."
                 )
             given = given.loc[:, labels]
+        if np.ma.is_masked(given):
+            given = np.ma.filled(given.astype(float), np.nan)
         values = np.atleast_1d(np.asarray(given, dtype=object))
         if matrix and values.ndim == 2 and len(values) == values.shape[1]:
             values = values.diagonal()

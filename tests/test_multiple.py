@@ -168,6 +168,7 @@ def test_variances_of_zero():
         ([1], [1], None, "at least two"),
         (pd.Series([1, 2]), [1, 1], None, "not a Series"),
         ([1, np.nan], [1, 1], None, r"estimates\[1\] is nan"),
+        ([1, np.ma.masked_equal([9], 9)], [1, 1], None, r"estimates\[1\] is nan"),
         ([1, 2], [1, -1], None, r"variances\[1\] is -1"),
         ([1, 2], [1, 1], 0, "degrees_of_freedom is 0"),
         ([[1, 2]] * 2, [1, 1], None, "has 1 number"),
