@@ -25,11 +25,12 @@ def association(answers: Array, classes: Array, rows: Array) -> Array:
     columns = np.hstack([answers, classes + 1])
     if columns.shape[1] < 3 or not len(rows):  # a recipient has at most one column to drop
         return np.zeros((columns.shape[1],) * 2)
-    strength = _cramers_v(columns, rows)
+    strength, free = _cramers_v(columns, rows)
     # As odds, so that a column which settles an item comes first at any cost.
     worth = strength / (1 - strength.clip(0, _MOST_STRENGTH))
     worth /= [_cost(column, rows) for column in columns.T]
-    worth[:, answers.shape[1] :] *= _CLASS_FACTOR
+    # V and the cost both count against many labels, which would lose a column such as race early.
+    worth[:, answers.shape[1] :] *= _CLASS_FACTOR * np.sqrt(free[:, answers.shape[1] :].clip(1))
     # Rounded, so that a tie is not broken by the order of a sum.
     return np.asarray(worth.round(8))
 
@@ -41,8 +42,11 @@ def _cost(column: Array, rows: Array) -> float:
     return max(float(-np.log(agreeing)), _LEAST_COST)
 
 
-def _cramers_v(answers: Array, rows: Array) -> Array:
-    """Give the squared Cramér's V of each pair of columns, less its value under independence."""
+def _cramers_v(answers: Array, rows: Array) -> tuple[Array, Array]:
+    """Give the squared Cramér's V of each pair of columns, less its value under independence.
+
+    Also returns its divisor: the smaller number of labels of the two, less one.
+    """
     n_items = answers.shape[1]
     sizes = answers.max(axis=0).astype(np.intp) + 1
     item_of = np.arange(n_items).repeat(sizes)
@@ -59,7 +63,8 @@ def _cramers_v(answers: Array, rows: Array) -> Array:
     both = by_item(item_of[left], n_items, item_of[right], count)
     seen, other = np.nonzero(margins)
     free = by_item(item_of[seen], n_items, other, np.ones(len(seen))) - 1
-    return ratio(phi - ratio(free * free.T, both - 1), np.minimum(free, free.T)).round(10)
+    fewer = np.minimum(free, free.T)
+    return ratio(phi - ratio(free * free.T, both - 1), fewer).round(10), fewer
 
 
 def _count_pairs(answers: Array, sizes: Array, rows: Array) -> Any:

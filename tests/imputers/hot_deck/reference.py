@@ -27,9 +27,9 @@ def association(rows, n_classes, item, column):
     rows = [(*map(str, row[:n_classes]), *row[n_classes:]) for row in rows]
     counts = Counter(row[column] for row in rows if row[column] is not None)
     agreeing = sum((count / counts.total()) ** 2 for count in counts.values()) or 1
-    strength = cramers_v(rows, item, column)
+    strength, free = cramers_v(rows, item, column)
     worth = strength / (1 - min(max(strength, 0), 0.999)) / max(-log(agreeing), 0.25)
-    return round(worth * (3 if column < n_classes else 1), 8)
+    return round(worth * (3 * free**0.5 if column < n_classes else 1), 8)
 
 
 def cramers_v(rows, first, second):
@@ -37,12 +37,13 @@ def cramers_v(rows, first, second):
     left, right = [a for a, _ in pairs], [b for _, b in pairs]
     free = len(set(left)) - 1, len(set(right)) - 1
     if min(free) < 1:
-        return 0.0
+        return 0.0, 1
     chi_square = 0.0
     for a, b in product(set(left), set(right)):
         expected = left.count(a) * right.count(b) / len(pairs)
         chi_square += (pairs.count((a, b)) - expected) ** 2 / expected
-    return round((chi_square / len(pairs) - prod(free) / (len(pairs) - 1)) / min(free), 10)
+    excess = chi_square / len(pairs) - prod(free) / (len(pairs) - 1)
+    return round(excess / min(free), 10), min(free)
 
 
 def filled(row, donor, block):

@@ -45,6 +45,17 @@ def test_a_telling_class_outlasts_idle_answers(options):
     assert lost & set(NOISE)
 
 
+def test_a_class_of_many_labels_outlasts_an_answer_that_tells_less():
+    rng = np.random.default_rng(0)
+    race, other, answer = rng.integers(5, size=(3, 20_000))
+    item = np.where(rng.random(20_000) < 0.3, race, other)
+    hint = np.where(rng.random(20_000) < 0.4, item, answer) < 2
+    rows = np.column_stack([race, hint, item]).astype(float)
+    rows = np.vstack([rows[(race > 0) | hint], [0, 0, np.nan]])
+    imputer = JointHotDeckImputer(imputation_classes=0, fallback="relevance").fit(rows)
+    assert imputer.report(rows, by="column")["column"].tolist() == [1]
+
+
 def test_only_relevance_gives_up_the_promise():
     rows = [["old", "a", "retired"]] * 5 + [["young", answer, "works"] for answer in "aaaab"]
     rows += [["old", "b", None]]
