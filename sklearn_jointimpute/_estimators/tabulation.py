@@ -106,4 +106,4 @@ class Sums:
 
 
 def _divided(top: Array, bottom: Array) -> Array:
-    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
+    return np.asarray(top / np.where(bottom != 0, bottom, np.nan))

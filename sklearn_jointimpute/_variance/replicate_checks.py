@@ -2,16 +2,20 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from sklearn_jointimpute._messages import warn
+from sklearn_jointimpute._data.table import Table
+from sklearn_jointimpute._data.weights import as_numbers
+from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute.exceptions import DesignError, VarianceWarning, WeightWarning
+from sklearn_jointimpute.exceptions import DesignError, InputError, VarianceWarning, WeightWarning
 
 _SAMPLED_ROWS = 20_000
 _STEADY_BOOTSTRAP = 30  # replicates
+_STEADY_MEAN = 8  # replicates
 
 
 def check_totals(columns: list[Array], weights: Array, combined: bool) -> None:
@@ -40,6 +44,60 @@ def check_totals(columns: list[Array], weights: Array, combined: bool) -> None:
             f"standard errors may be wrong. If they are, set combined_weights={not combined}.",
             WeightWarning,
         )
+    elif len(columns) >= _STEADY_MEAN and (share := _share_off_centre(columns, weights)) > 0.25:
+        warn(
+            f"In {share:.0%} of the rows, the replicate weights are not centred on the full-sample "
+            "weight, so the standard errors may be far off. Check that weight_column is the weight "
+            "that they were made for, that all of them are listed, and that their rows are in the "
+            "order of X.",
+            WeightWarning,
+        )
+
+
+def _share_off_centre(columns: list[Array], weights: Array) -> float:
+    """Give the share of rows whose factors clearly vary round something other than 1."""
+    rows = _some(weights, 2000)
+    changes = np.array([column[rows] for column in columns]) / weights[rows] - 1
+    offset = np.abs(changes.mean(axis=0))
+    low, middle, high = np.quantile(changes, [0.1, 0.5, 0.9], axis=0)
+    clear = offset > 3 * changes.std(axis=0, ddof=1) / np.sqrt(len(columns))
+    # Most jackknife replicates leave a row alone, which shows a far smaller offset.
+    clear |= np.abs(middle) > np.maximum(high - low, 0.01)
+    return float((clear & (offset > 0.01)).mean())
+
+
+def check_all_listed(
+    table: Table, names: list[Any], rows: Array | slice, columns: list[Array], weights: Array
+) -> None:
+    """Warn of columns that are named like the replicates and look like them, but are not listed.
+
+    ``columns`` and the ``weights`` that they vary round are those of some ``rows`` of the table.
+    """
+    if len(set(map(_shape, names))) > 1:
+        return
+    # A number that all the names share may tell the weight, as in W1R5 beside W2R5.
+    parts = zip(*(re.split(r"(\d+)", str(name)) for name in names), strict=False)
+    pattern = "".join(re.escape(own[0]) if len(set(own)) == 1 else r"\d+" for own in parts)
+    listed, some = set(names), _some(weights)
+    own, left_out = weights[some], []
+    furthest = max(np.abs(column[some] - own).sum() for column in columns)
+    for at, name in enumerate(table.names):
+        if isinstance(name, str) and name not in listed and re.fullmatch(pattern, name):
+            with suppress(InputError):
+                values = as_numbers(table.values(at)[rows][some], name)
+                near = 1e-6 * own.sum() < np.abs(values - own).sum() < 3 * furthest
+                left_out += [name] * bool(near and 0.8 < values.sum() / own.sum() < 1.25)
+    if left_out:
+        warn(
+            f"replicate_weights lists {len(names)} columns, and leaves out {len(left_out)} that "
+            f"look like replicates too: {listing(left_out, 3)}. Without them the standard errors "
+            "may be too small. List them all, or drop those that belong to another weight.",
+            WeightWarning,
+        )
+
+
+def _shape(name: Any) -> str:
+    return re.sub(r"\d+", "#", str(name))
 
 
 def check_strays(
@@ -51,7 +109,7 @@ def check_strays(
     ``counted`` says that the scales depend on the number of columns.
     """
     rows = _some(weights)
-    own, shapes = weights[rows], [re.sub(r"\d+", "#", str(name)) for name in names]
+    own, shapes = weights[rows], list(map(_shape, names))
     usual, count = Counter(shapes).most_common(1)[0]
     for column, name, shape, scale in zip(columns, names, shapes, scales, strict=True):
         values, odd = column[rows], shape != usual and "#" in usual and 2 * count > len(names)
@@ -91,8 +149,8 @@ def check_method(columns: list[Array], weights: Array, scales: Array, method: st
             "method='jk2' takes one replicate a zone, but these come in complementary pairs, "
             "which would double the variance. Give scale=0.5 in place of method."
         )
-    # Publishers shrink the other kinds for a finite population.
-    if size > 1.7 or (size < 0.6 and method in ("brr", "fay", "jk1")):
+    # Publishers shrink the other kinds for a finite population, though hardly this far.
+    if size > 1.7 or size < (0.6 if method in ("brr", "fay", "jk1") else 0.3):
         warn(
             f"The replicate weights vary {size:.3g} times as much as method={method!r} implies, "
             "and the variances may be off by that factor. Check method and fay against the "
@@ -101,7 +159,7 @@ def check_method(columns: list[Array], weights: Array, scales: Array, method: st
         )
 
 
-def _some(weights: Array) -> Array:
+def _some(weights: Array, most: int = _SAMPLED_ROWS) -> Array:
     """Pick rows of positive weight from all over the file."""
     rows = np.flatnonzero(weights > 0)
-    return rows[:: 1 + len(rows) // _SAMPLED_ROWS]
+    return rows[:: 1 + len(rows) // most]

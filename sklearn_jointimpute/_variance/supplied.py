@@ -270,6 +270,9 @@ class SurveyReplicates(ExportingVariance):
             beside = weights if self.combined_weights else (weights > 0) * 1.0
             counted = self.method not in (None, "jk2")
             replicate_checks.check_strays(given, names, beside, scales, counted)
+            # Any number of bootstrap replicates will do.
+            if not (_is_apart(self.replicate_weights) or self._is_bootstrap()):
+                replicate_checks.check_all_listed(table, names, rows, given, beside)
             if self.method is not None:
                 replicate_checks.check_method(full, weights, scales, self.method)
             return Supplied(full, weights, scales, self.method, self.degrees_of_freedom), None
