@@ -10,7 +10,8 @@ from scipy import sparse
 from sklearn.base import clone
 
 from sklearn_jointimpute._data.labels import objects
-from sklearn_jointimpute._messages import warn
+from sklearn_jointimpute._estimators.model_checks import tightened, undetermined
+from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._protocols import Completed, Estimand, Figures, Kind
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError, VarianceWarning, WeightWarning
@@ -22,6 +23,7 @@ class ModelEstimand(Estimand):
     """Fits the model again on the fractional rows. Its figures are its coefficients."""
 
     features: list[str] | None = None  # the names of its columns, where the model lacks them
+    determined = False  # it has no penalty, and the full sample fixes all its coefficients
 
     def __init__(self, model: Any, weights: Array, rescale: bool = True) -> None:
         # Penalties read weights as counts, so by default their full-sample mean is one.
@@ -40,7 +42,15 @@ class ModelEstimand(Estimand):
         return model.fit(data, y, sample_weight=weights.clip(0) / self.unit)
 
     def refitted(self, completed: Completed) -> Iterator[Any]:
-        yield self.fit(clone(self.estimator), *completed.rows())
+        data, y, weights = completed.rows()
+        model = self.fit(clone(self.estimator), data, y, weights)
+        if self.determined and not weights.all() and np.any(free := _free(model, data, weights)):
+            shape, width = np.shape(model.coef_), np.shape(model.coef_)[-1]
+            with suppress(AttributeError):  # coef_ may be a property
+                model.coef_ = np.where(free[:, -width:].reshape(shape), np.nan, model.coef_)
+                if free.shape[1] > width and free[0, 0]:
+                    model.intercept_ = np.nan * model.intercept_
+        yield model
 
     def figures(self) -> Figures:
         model = self.estimator
@@ -67,6 +77,45 @@ class ModelEstimand(Estimand):
         # A replicate that loses an outcome has other coefficients.
         return (values if values.shape == expected.shape else np.nan * expected).reshape(1, -1)
 
+    def check(
+        self, data: Any, y: Array | None, weights: Array, statistic: Callable[[Any], Any] | None
+    ) -> Any:
+        """Warn if the figures are coefficients that are shrunken or arbitrary.
+
+        If the solver may have stopped early, give the model that it was heading for.
+        """
+        model, name = self.estimator, type(self.estimator).__name__
+        if not hasattr(model, "coef_") or not (
+            statistic is None or _reads_coefficients(model, statistic)
+        ):
+            return None
+        if penalty := _penalty(model):
+            warn(
+                f"{name} is penalised ({penalty}), which pulls its coefficients toward 0 and "
+                "makes their standard errors too small for the unpenalised model. Fit without a "
+                "penalty, as with alpha=0, or C=np.inf before scikit-learn 1.10.",
+                VarianceWarning,
+            )
+            return None
+        free = _free(model, data, weights)
+        self.determined = not free.any()
+        if free.any():
+            warn(
+                f"The columns of {name} are collinear, so the data do not determine "
+                f"{listing(self.figures().names[free.ravel()])}. Leave out one category of each "
+                "predictor, as with OneHotEncoder(drop='first'), and any that nobody has.",
+                VarianceWarning,
+            )
+            return None
+        return tightened(model, data, y, weights / self.unit)
+
+
+def _free(model: Any, data: Any, weights: Array) -> Array:
+    """Mark the coefficients, laid out as they are, that the rows with weight leave open."""
+    shape, width = _coefficients(model).shape, np.shape(model.coef_)[-1]
+    linear = np.shape(data)[1:] == (width,)
+    return np.broadcast_to(linear and undetermined(data, weights, shape[1] > width), shape)
+
 
 def _coefficients(model: Any) -> Array:
     """Give a row for each outcome, with the intercept first if there is one."""
@@ -74,18 +123,6 @@ def _coefficients(model: Any) -> Array:
     if not (hasattr(model, "intercept_") and getattr(model, "fit_intercept", True)):
         return np.asarray(slopes, dtype=np.float64)
     return np.column_stack([np.broadcast_to(model.intercept_, len(slopes)), slopes])
-
-
-def warn_if_penalised(model: Any, statistic: Callable[[Any], Any] | None) -> None:
-    """Warn if the figures are shrunken coefficients. Without a statistic, they are ``coef_``."""
-    penalty = _penalty(model) if hasattr(model, "coef_") else None
-    if penalty and (statistic is None or _reads_coefficients(model, statistic)):
-        warn(
-            f"{type(model).__name__} is penalised ({penalty}), which pulls its coefficients "
-            "toward 0 and makes their standard errors too small for the unpenalised model. Fit "
-            "without a penalty, as with alpha=0, or C=np.inf before scikit-learn 1.10.",
-            VarianceWarning,
-        )
 
 
 def _penalty(model: Any) -> str | None:

@@ -25,6 +25,8 @@ class TableEstimand(Estimand):
         self.estimator, self.codebook = estimator, estimator._codebook
         self.report = Report(self.codebook, estimator._panels)
         self.size = int(self.report.starts[-1])
+        summed = {panel.table[-1] for panel in self.report.panels if panel.adds_values}
+        self.summed = [self.codebook[at] for at in sorted(summed)]
 
     def figures(self) -> Figures:
         report, counts = self.report, np.diff(self.report.starts)

@@ -99,6 +99,8 @@ class ReplicateVariance(MetaEstimatorMixin, VarianceResults):
         errors = naive_errors = inference.standard_errors(
             entries, spread._replace(covariance=total), uncorrected or design
         )
+        if chain.settled is not None:
+            inference.check_settled(entries, chain.settled, errors, design)
         if imputes:
             naive_errors = inference.standard_errors(entries, naive, design, quiet=True)
         with np.errstate(divide="ignore", invalid="ignore"):

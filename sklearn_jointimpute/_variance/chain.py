@@ -7,14 +7,14 @@ import numpy as np
 from narwhals.dependencies import is_into_dataframe
 from sklearn.base import clone
 
-from sklearn_jointimpute._data.codebook import Codebook, encode
+from sklearn_jointimpute._data.codebook import Codebook, encode, real_values
 from sklearn_jointimpute._data.columns import find_column, find_columns
 from sklearn_jointimpute._data.containers import as_table, reading_once
-from sklearn_jointimpute._data.labels import narrowed
+from sklearn_jointimpute._data.labels import narrowed, objects
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._estimators.defaults import default_estimator
-from sklearn_jointimpute._estimators.models import ModelEstimand, warn_if_penalised
+from sklearn_jointimpute._estimators.models import ModelEstimand
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._protocols import Estimand, ImputationModel, Sample
 from sklearn_jointimpute._typing import Array
@@ -22,7 +22,7 @@ from sklearn_jointimpute._variance import members
 from sklearn_jointimpute._variance.alignment import check_row_by_row, check_rows_kept, fitted_output
 from sklearn_jointimpute._variance.foreign_imputers import check_filling, gaps_of
 from sklearn_jointimpute._variance.statistic import Statistic, StatisticEstimand
-from sklearn_jointimpute.exceptions import InputError, WeightWarning
+from sklearn_jointimpute.exceptions import GapWarning, InputError, WeightWarning
 
 
 class Step(NamedTuple):
@@ -76,6 +76,7 @@ class Chain(NamedTuple):
     weight_column: Any  # that they came from
     sample_weight: Any  # as the user gave them, if not in a column
     statistic: Statistic | None
+    settled: Array | None = None  # the figures of a model under a tighter tolerance than its own
 
 
 def fit_chain(
@@ -105,8 +106,15 @@ def fit_chain(
         assert model is not None
         last = default_estimator(model, sample.table, run.table)
     step, estimand = run.finish(last, rescale_weights)
-    if not members.has_estimand(last):
-        warn_if_penalised(last, statistic)
+    settled = None
+    if isinstance(estimand, ModelEstimand):
+        tight = estimand.check(step.data, run.outcome.values, run.weights, statistic)
+        if tight is not None:
+            other = ModelEstimand(tight, run.weights)
+            settled = (
+                (StatisticEstimand(other, statistic) if statistic else other).figures().estimate
+            )
+    run.check_missing_codes(estimand)
     if statistic is not None:
         estimand = StatisticEstimand(estimand, statistic)
     run.check_weights_agree()
@@ -114,8 +122,9 @@ def fit_chain(
         if sample is None:
             check_row_by_row(member, data)
     column, weights = run.weighed[-1][1:] if run.weighed else (None, run.weights)
+    given = sample_weight, statistic
     return Chain(
-        estimator, run.steps, step, estimand, run.outcome, weights, column, sample_weight, statistic
+        estimator, run.steps, step, estimand, run.outcome, weights, column, *given, settled
     )
 
 
@@ -190,6 +199,25 @@ class _Run:
                 "own. Give them all the same one, unless that is meant.",
                 WeightWarning,
             )
+
+    def check_missing_codes(self, estimand: Estimand) -> None:
+        """Warn if the last step takes for a value what an imputer knows to be a missing code."""
+        counted, read = self.weights > 0, {}
+        if isinstance(estimand, ModelEstimand) and self.outcome.values is not None:
+            read[self.outcome.column] = self.outcome.values
+        for variable in getattr(estimand, "summed", []):
+            read[variable.name] = variable.decode(encode(self.table, [variable])[1][:, 0])
+        for variable in (v for step in self.steps if step.model for v in step.model.codebook):
+            if variable.missing and variable.name in read:
+                values = objects(set(read[variable.name][counted].tolist()) - {None})
+                if len(codes := values[~real_values(variable, values)]):
+                    warn(
+                        f"Column {variable.name!r} still holds the missing code {codes[0]!r}, "
+                        f"which {type(estimand.estimator).__name__} takes for a value. Name it in "
+                        "missing_values of a TableEstimator; for a model, give those rows the "
+                        "weight 0.",
+                        GapWarning,
+                    )
 
     def _prepare(self, member: Any) -> Array:
         """Keep the design out of a step's items, and read its weights."""

@@ -14,6 +14,7 @@ from sklearn_jointimpute._variance.covariance import Covariance, Spread, replica
 from sklearn_jointimpute.exceptions import VarianceWarning
 
 _DRAW_ERROR = 0.04  # of the total variance: about the noise of 1,000 bootstrap replicates
+_SOLVER_ERROR = 0.1  # of the standard error
 
 
 class Entries(NamedTuple):
@@ -131,6 +132,17 @@ def standard_errors(
         "interval may be unbounded. Merge rare categories.",
     )
     return np.asarray(errors)
+
+
+def check_settled(entries: Entries, settled: Array, errors: Array, design: Design) -> None:
+    """Warn if a model stopped so far from its solution that the replicates could show it."""
+    # Each replicate may be as far off, and the scales add those errors up.
+    noise = np.abs(settled - entries.estimate) * np.sqrt(max(design.scales.sum(), 1))
+    entries.notify(
+        noise > _SOLVER_ERROR * errors,
+        "the model stops short of its solution, by enough to distort the standard error. Give it "
+        "tol=1e-8, and a higher max_iter if it then does not converge.",
+    )
 
 
 def confidence_intervals(

@@ -22,9 +22,10 @@ from sklearn_jointimpute import (
     SurveyBootstrap,
     SurveyJackknife,
     SurveyReplicates,
+    TableEstimator,
 )
 from sklearn_jointimpute._models import seeded
-from sklearn_jointimpute.exceptions import VarianceWarning
+from sklearn_jointimpute.exceptions import GapWarning, VarianceWarning
 from tests.variance.helpers import DESIGN, SHARES, TOTALS, sample, textbook
 
 DATA = sample(n_psus=2).assign(y=lambda X: X.item_1 > 0, near=lambda X: X.stratum < 3)
@@ -151,3 +152,21 @@ def test_progress_under_the_multiprocessing_backend(capsys):
         fit.fit(DATA)
     assert "14/14" in capsys.readouterr().err
     assert_array_equal(fit.replicates_, SurveyJackknife(SHARES, **DESIGN).fit(DATA).replicates_)
+
+
+@pytest.mark.parametrize(
+    "last",
+    [
+        [TableEstimator("hours", measure="mean")],
+        [make_column_transformer(("passthrough", ["item_1"])), LinearRegression()],
+    ],
+)
+def test_a_missing_code_that_the_imputer_leaves_is_no_value(last):
+    data = DATA.assign(hours=np.where(DATA.near, 999, DATA.stratum))
+    imputer = JointHotDeckImputer(
+        "item_0", imputation_classes="hours", missing_values={"hours": 999}
+    )
+    fit = SurveyJackknife(make_pipeline(imputer, *last), n_draws=2, **DESIGN)
+    with pytest.warns(GapWarning, match="'hours' still holds the missing code 999"):
+        fit.fit(data, "hours")
+    fit.fit(data, "hours", sample_weight=~data.near)
