@@ -8,10 +8,11 @@ import numpy as np
 from scipy import linalg, sparse, special
 from sklearn.utils import Bunch
 
+from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance import intervals
 from sklearn_jointimpute._variance.covariance import Covariance
-from sklearn_jointimpute.exceptions import DesignError, InputError
+from sklearn_jointimpute.exceptions import DesignError, InputError, VarianceWarning
 
 _ROUNDING = 1e-7
 _AT_ONCE = 4096  # combinations, each of which takes a number for every replicate
@@ -57,14 +58,23 @@ def combine(
     count, width = positions.shape
     entries = coefficients.ravel(), positions.ravel(), np.arange(count + 1) * width
     matrix = sparse.csr_array(entries, shape=(count, len(results.estimate)))
-    parts = [
-        results.covariance.variances_of(matrix[at : at + _AT_ONCE])
-        for at in range(0, count, _AT_ONCE)
-    ]
-    error = np.sqrt(np.concatenate([np.empty(0), *parts]).clip(0))
+    variance = _variances(results.covariance, matrix)
+    error = np.sqrt(variance.clip(0))
     worst = (results.standard_error[positions] * np.abs(coefficients)).sum(axis=1)
     # Terms that cancel, as all the shares of a table do, leave only rounding to be tested.
     error[error < _ROUNDING * worst] = 0
+    negative = np.flatnonzero(variance < -np.square(_ROUNDING * worst))
+    if len(negative):  # in a census the correction takes all, and leaves rounding
+        uncorrected = _variances(Covariance.of(results.covariance.terms[0]), matrix[negative])
+        negative = negative[variance[negative] < -_ROUNDING * uncorrected]
+    if len(negative):
+        error[negative] = np.nan
+        warn(
+            f"The finite population correction left {len(negative):,} combination(s) a negative "
+            "variance, so the standard error is NaN. The design has too few PSUs, or the bootstrap "
+            "too few replicates, to estimate it. Without population_size it errs on the wide side.",
+            VarianceWarning,
+        )
     # A figure whose error is unknown or unbounded passes that on.
     error = np.where(np.isfinite(worst), error, worst)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -79,6 +89,12 @@ def combine(
         "degrees_of_freedom": df,
         "p_value": p_value,
     }
+
+
+def _variances(covariance: Covariance, matrix: Any) -> Array:
+    starts = range(0, matrix.shape[0], _AT_ONCE)
+    parts = [covariance.variances_of(matrix[at : at + _AT_ONCE]) for at in starts]
+    return np.concatenate([np.empty(0), *parts])
 
 
 def rao_scott(results: Results, places: Array) -> Bunch:

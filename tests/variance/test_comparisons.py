@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import sparse, stats
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -20,7 +20,10 @@ from sklearn_jointimpute import (
     SurveyReplicates,
     TableEstimator,
 )
-from sklearn_jointimpute.exceptions import DesignError, InputError, LimitError
+from sklearn_jointimpute._protocols import Term
+from sklearn_jointimpute._variance.comparisons import Results, combine
+from sklearn_jointimpute._variance.covariance import Covariance
+from sklearn_jointimpute.exceptions import DesignError, InputError, LimitError, VarianceWarning
 from tests.estimators.surveys import DESIGN, norway
 
 REPORT = TableEstimator(
@@ -208,3 +211,12 @@ def test_tables_that_have_no_test():
     census = SurveyJackknife(TableEstimator(("vote", "sex")), psu="region", population_size=6.0)
     with pytest.raises(DesignError, match="no test"):
         census.fit(data).test_independence(("vote", "sex"))
+
+
+def test_a_negative_variance_is_not_shown_as_none():
+    core = sparse.csr_array([[1, 1.5], [1.5, 1]])  # as a population correction can leave it
+    results = Results(np.ones(2), np.ones(2), np.full(2, 9), Covariance.of(Term(np.eye(2), core)))
+    pairs, signs = np.array([[0, 1], [0, 1]]), np.array([[1.0, -1], [1, 1]])
+    with pytest.warns(VarianceWarning, match="1 combination.* negative variance"):
+        found = combine(results, pairs, signs, results.df, 0.95)
+    assert_allclose(found["standard_error"], [np.nan, np.sqrt(5)])
