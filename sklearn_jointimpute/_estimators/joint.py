@@ -21,6 +21,12 @@ class Layout(NamedTuple):
     population_size: float | None
 
 
+def is_unit(population_size: float | None, whole: float) -> bool:
+    """Tell whether a size is a unit to count in, such as 1 or 1,000, from the weight over it."""
+    # Shares of a true population add up to about 1, as do weights that were scaled to it.
+    return population_size is not None and bool(whole > (1.25 if population_size == 1 else 2))
+
+
 class Block(NamedTuple):
     """A run of one domain's figures, which lists the cells of some items in C order."""
 

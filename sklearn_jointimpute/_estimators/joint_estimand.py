@@ -12,7 +12,7 @@ from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._data.codebook import Codebook, describe_codes
 from sklearn_jointimpute._data.labels import objects
 from sklearn_jointimpute._data.results import label_columns
-from sklearn_jointimpute._estimators.joint import Proportions, blocks_of, jacobian
+from sklearn_jointimpute._estimators.joint import Proportions, blocks_of, is_unit, jacobian
 from sklearn_jointimpute._imputers.hot_deck.estimators import JointHotDeckImputer
 from sklearn_jointimpute._protocols import (
     Base,
@@ -43,7 +43,7 @@ class JointEstimand(Estimand):
     def figures(self) -> Figures:
         blocks, n_domains = blocks_of(self.layout.shape), self.layout.n_domains
         sizes = [block.size for block in blocks]
-        totals = self._gives_totals()
+        totals = is_unit(self.layout.population_size, np.nansum(self.estimator.joint_))
         cell = Kind.COUNT if totals else Kind.SHARE
         kind = [Kind.ODDS_RATIO if block.kind == "odds_ratio" else cell for block in blocks]
         base = [1 + block.items[0] if block.kind == "margin" else 0 for block in blocks]
@@ -118,12 +118,6 @@ class JointEstimand(Estimand):
         figures = self.estimator._flat().reshape(self.layout.n_domains, -1)
         whole = figures[:, : self.estimator.joint_.size // len(figures)].sum(axis=1, keepdims=True)
         return np.ravel(figures * (whole - figures))
-
-    def _gives_totals(self) -> bool:
-        """Tell whether ``population_size`` is a unit to count in, such as 1 or 1,000."""
-        size, whole = self.layout.population_size, np.nansum(self.estimator.joint_)
-        # Shares of a true population add up to about 1, as do weights that were scaled to it.
-        return size is not None and bool(whole > (1.25 if size == 1 else 2))
 
     def _tables(self, completed: Completed) -> Proportions:
         lines = completed.select(range(len(self.codebook)))

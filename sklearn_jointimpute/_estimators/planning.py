@@ -44,8 +44,12 @@ def plan(
     measure: Any,
     categorical: list[int],
     missing_values: Any,
+    counted: Array,
 ) -> tuple[Codebook, Array, list[Panel]]:
-    """Code the columns that the report reads, and list its panels."""
+    """Code the columns that the report reads, and list its panels.
+
+    Only the ``counted`` rows (n_rows,) decide whether a column is a measurement.
+    """
     measures = as_list(measure) or [measure]
     for name in measures:
         check_choice("measure", name, MEASURES)
@@ -62,9 +66,8 @@ def plan(
     panels, hidden = [], []
     for group in tables:
         own, last = tuple(map(place.__getitem__, group)), blank[place[group[-1]]]
-        suited = _suited(
-            last, read_distinct(table, last), len(group), measures, group[-1] in categorical
-        )
+        column = read_distinct(table, last)
+        suited = _suited(last, column, counted, len(group), measures, group[-1] in categorical)
         for by in [(), *breakdowns]:
             panels += [
                 Panel(own, tuple(map(place.__getitem__, by)), *pair) for pair in suited.items()
@@ -89,7 +92,12 @@ def plan(
 
 
 def _suited(
-    last: Variable, column: Distinct, n_columns: int, measures: list[str], as_codes: bool
+    last: Variable,
+    column: Distinct,
+    counted: Array,
+    n_columns: int,
+    measures: list[str],
+    as_codes: bool,
 ) -> dict[str, bool]:
     """Choose a table's measures, and tell which of them add up the values of its last column."""
     if not {"mean", "total"} & set(measures):
@@ -101,6 +109,8 @@ def _suited(
             raise InputError(
                 f"Column {last.name!r} holds an infinite value. Correct it, or make it missing."
             )
+        if numeric:
+            numbers = numbers[np.flatnonzero(np.bincount(column.codes + 1, counted)[1:])]
         many = len(numbers) > _FEW_VALUES or bool((numbers != numbers.round()).any())
         measured = many and not column.declared
     # Booleans and declared categories have a mean only when nothing else is asked of them.

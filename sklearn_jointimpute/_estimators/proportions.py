@@ -4,7 +4,6 @@ from math import prod
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from sklearn_jointimpute._arrays import group_rows
 from sklearn_jointimpute._base import ItemEstimator
@@ -17,14 +16,15 @@ from sklearn_jointimpute._data.profiles import tabulate
 from sklearn_jointimpute._data.results import coded_table
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
-from sklearn_jointimpute._estimators.joint import Layout, Proportions, blocks_of, estimate
+from sklearn_jointimpute._estimators.joint import Layout, Proportions, blocks_of, estimate, is_unit
 from sklearn_jointimpute._estimators.joint_estimand import JointEstimand
+from sklearn_jointimpute._estimators.staleness import ResultEstimator
 from sklearn_jointimpute._messages import check_limit, warn
 from sklearn_jointimpute._options import check_choice, check_number
 from sklearn_jointimpute._protocols import Estimand
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute._widening import prefix_ranges
-from sklearn_jointimpute.exceptions import InputError, PoolWideningWarning
+from sklearn_jointimpute.exceptions import InputError, JointImputeWarning, PoolWideningWarning
 
 MAX_CELLS = 10_000_000
 _MAX_ITEMS = 60  # numpy allows 64 axes
@@ -37,7 +37,7 @@ METHODS = [
 ]
 
 
-class ProportionEstimator(ItemEstimator):
+class ProportionEstimator(ResultEstimator, ItemEstimator):
     """Weighted joint proportions, margins and odds ratios of categorical items.
 
     Use it on imputed data, or with one of four methods that work round the gaps.
@@ -143,6 +143,7 @@ class ProportionEstimator(ItemEstimator):
         table = as_table(X)
         roles = self._find_roles(table)
         weights = read_weights(table, only(roles["weight_column"]), sample_weight)
+        self._check_unit(weights)
         adjusted = self.method.startswith("adjusted")
         others = roles["by"] + roles["imputation_classes"] * adjusted
         codebook, codes = learn_codes(table, others, roles["items"], self.missing_values)
@@ -185,7 +186,7 @@ class ProportionEstimator(ItemEstimator):
             The ``by`` columns and the items (missing where a margin sums over one), then
             ``kind`` (``"joint"``, ``"margin"`` or ``"odds_ratio"``) and ``estimate``.
         """
-        check_is_fitted(self)
+        self._check_current()
         codebook, codes, kinds = self._lines()
         figures = {"kind": kinds, "estimate": self._flat()}
         return coded_table(self._library, codebook, codes, figures)
@@ -207,6 +208,17 @@ class ProportionEstimator(ItemEstimator):
             weight_column=self.weight_column,
             may_overlap=["by", "imputation_classes"],
         )
+
+    def _check_unit(self, weights: Array) -> None:
+        unadjusted = self.method in ("complete_case", "available_case")
+        if unadjusted and is_unit(
+            self.population_size, weights.sum() / (self.population_size or 1)
+        ):
+            warn(
+                f"population_size={self.population_size!r} asks for totals, but method="
+                f"{self.method!r} gives shares of the respondents. Use 'adjusted_{self.method}'.",
+                JointImputeWarning,
+            )
 
     def _check_answers(self, items: Codebook, answers: Array, rows: Array, donors: Array) -> None:
         for item, column in zip(items, answers.T, strict=True):

@@ -3,9 +3,7 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from sklearn_jointimpute._base import SurveyEstimator
 from sklearn_jointimpute._data.codebook import Codebook, missing_by_column
 from sklearn_jointimpute._data.columns import as_list, find_column, find_columns
 from sklearn_jointimpute._data.containers import as_table
@@ -13,6 +11,7 @@ from sklearn_jointimpute._data.results import make_table
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._estimators.planning import find_groups, plan
+from sklearn_jointimpute._estimators.staleness import ResultEstimator
 from sklearn_jointimpute._estimators.table_estimand import TableEstimand
 from sklearn_jointimpute._estimators.tabulation import Panel
 from sklearn_jointimpute._messages import warn
@@ -21,7 +20,7 @@ from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import GapWarning
 
 
-class TableEstimator(SurveyEstimator):
+class TableEstimator(ResultEstimator):
     """Weighted proportions, totals and means: any number of tables, by any number of breakdowns.
 
     Inside a variance class it gives the whole report, with standard errors, from one pass over
@@ -87,7 +86,7 @@ class TableEstimator(SurveyEstimator):
     1  yes  0.875  0.75  1.0
     """
 
-    _records: ClassVar[dict[str, Any]] = SurveyEstimator._records | {"_panels": Panel}
+    _records: ClassVar[dict[str, Any]] = ResultEstimator._records | {"_panels": Panel}
 
     def __init__(
         self,
@@ -131,7 +130,7 @@ class TableEstimator(SurveyEstimator):
         tables, breakdowns = self._tables(table), find_groups(table, self.by, "by")
         categorical = find_columns(table, self.categorical, "categorical")
         codebook, codes, panels = plan(
-            table, tables, breakdowns, self.measure, categorical, self.missing_values
+            table, tables, breakdowns, self.measure, categorical, self.missing_values, weights > 0
         )
         _check_gaps(codebook, codes, weights, find_columns(table, self.skipped, "skipped"))
 
@@ -164,7 +163,7 @@ class TableEstimator(SurveyEstimator):
             the last two are empty for the whole file. Then ``measure``, ``estimate``, and ``n``:
             the rows of positive weight that the figure is taken over.
         """
-        check_is_fitted(self)
+        self._check_current()
         figures = {"estimate": self.estimate_, "n": self._n[: len(self.estimate_)]}
         return make_table(self._library, self.__estimand__().label_columns(figures) | figures)
 
@@ -182,7 +181,7 @@ class TableEstimator(SurveyEstimator):
             ``cell``, ``measure`` if it has several, ``all`` for the whole file, and a column for
             each domain.
         """
-        check_is_fitted(self)
+        self._check_current()
         return make_table(self._library, self.__estimand__().report.wide(table, self.estimate_))
 
     def __estimand__(self) -> TableEstimand:

@@ -48,6 +48,7 @@ class DesignVariance(ExportingVariance):
             Columns ``replicate_1``, ``replicate_2`` and so on, in the row order of ``X``. Rows
             outside the scope get 0.
         """
+        self._check_current()
         table = self._fitted_table(X)
         if self._weighted_apart and sample_weight is None:
             raise InputError("fit got sample_weight, so replicate_weights needs it too.")

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_jointimpute._base import SurveyEstimator
 from sklearn_jointimpute._data.results import make_table
+from sklearn_jointimpute._estimators.staleness import ResultEstimator
 from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._options import check_choice
 from sklearn_jointimpute._protocols import Figures, Kind, Tables
@@ -37,7 +37,7 @@ def describe(figures: Figures, support: Support, errors: Array) -> dict[str, Arr
         }
 
 
-class VarianceResults(SurveyEstimator):
+class VarianceResults(ResultEstimator):
     """The methods of a variance class that read what ``fit`` left."""
 
     confidence_level: float
@@ -92,7 +92,7 @@ class VarianceResults(SurveyEstimator):
             - ``share_imputed``, the weighted share of those rows in which an item of the table
               was imputed. A column that a later step derives counts as made from every item.
         """
-        check_is_fitted(self)
+        self._check_current()
         figures = {"statistic": self.statistic_names_} | self._figures()
         labels = self._labelling.__estimand__().label_columns(figures) if self._labelling else {}
         added = self._descriptions
@@ -139,7 +139,7 @@ class VarianceResults(SurveyEstimator):
             One row: ``estimate``, ``standard_error``, ``lower``, ``upper``,
             ``degrees_of_freedom``, and the two-sided ``p_value`` for a combination of 0.
         """
-        check_is_fitted(self)
+        self._check_current()
         terms = comparisons.read_coefficients(coefficients, len(self.estimate_))
         return make_table(self._library, self._combined(*terms))
 
@@ -186,7 +186,7 @@ class VarianceResults(SurveyEstimator):
         )
 
     def _report(self, method: str) -> Tables:
-        check_is_fitted(self)
+        self._check_current()
         report: Tables | None = self._labelling and self._labelling.__estimand__().report
         if report is None:
             raise InputError(

@@ -170,3 +170,9 @@ def test_errors_name_the_cause(options, rows, weights, message):
 def test_a_table_past_the_limits_is_refused(X, what):
     with pytest.raises(LimitError, match=f"{what} in joint_"):
         ProportionEstimator().fit(X)
+
+
+@pytest.mark.parametrize("method", ["complete_case", "available_case"])
+def test_a_method_without_totals_says_so(method):
+    with pytest.warns(UserWarning, match=f"asks for totals.*'adjusted_{method}'"):
+        ProportionEstimator(method=method, population_size=1).fit([["a"], ["b"], [None]])

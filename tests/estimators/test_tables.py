@@ -187,3 +187,8 @@ def test_too_many_figures_are_refused():
 @parametrize_with_checks([TableEstimator()])
 def test_common_checks(estimator, check):
     check(estimator)
+
+
+def test_a_row_without_weight_does_not_make_a_measurement():
+    totals = TableEstimator(0, measure="total", weight_column=1)
+    assert totals.fit([[1, 1], [2, 1], [2, 1], [2.5, 0]]).estimate_.tolist() == [1, 2, 0]
