@@ -18,11 +18,16 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.viewcode",
+    "matplotlib.sphinxext.plot_directive",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build", "_templates", "examples"]
+exclude_patterns = ["_build", "_templates", "examples", "scripts"]
 templates_path = ["_templates"]
+
+plot_include_source = True
+plot_html_show_source_link = plot_html_show_formats = False
+plot_formats = [("png", 100)]
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
@@ -33,11 +38,12 @@ sphinx_gallery_conf = {
     "within_subsection_order": ExplicitOrder(
         [
             "plot_quickstart.py",
-            "plot_questionnaire.py",
             "plot_lost_association.py",
-            "plot_weighted_survey.py",
-            "plot_report.py",
             "plot_honest_intervals.py",
+            "plot_questionnaire.py",
+            "plot_report.py",
+            "plot_hot_decks.py",
+            "plot_weighted_survey.py",
             "plot_choosing_classes.py",
             "plot_classifier.py",
             "*",
@@ -58,7 +64,7 @@ html_show_copyright = False
 html_show_sourcelink = False
 # Without a second sidebar, code has room for its lines.
 html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": []}
-html_sidebars = {"index": [], "contributing": []}
+html_sidebars = {"index": [], "getting_started": []}
 html_math_renderer = "mathml"
 
 
