@@ -2,20 +2,23 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from math import ceil
 from typing import Any
+
+import numpy as np
 
 from sklearn_jointimpute._data.labels import plain
 from sklearn_jointimpute._messages import check_limit
+from sklearn_jointimpute._typing import Array
 
 MAX_LINES = 200
 # Without these, matplotlib reads "$10 to $20" as a formula.
 LITERAL = {"parse_math": False, "usetex": False}
-DARK, LIGHT = "#1f4e79", "#f6c667"  # far apart in lightness, for greyscale
-# Markers tell lines apart in greyscale, and the colours suit colour-blind readers.
-MARKERS = "os^Dv<>PX*"
-COLORS = [DARK, "#d55e00", "#009e73", "black", "#cc79a7", "#0072b2", "#a07000"]
+MARKERS = "os^Dv<>PX*"  # they tell lines apart in greyscale
 LINE_HEIGHT, LETTER_WIDTH = 0.17, 0.08  # inches, at matplotlib's default font size
 _WRAP = 36
+_PAGE_WIDTH, _PAGE_HEIGHT = 20, 13  # inches
 
 
 def new_axes(ax: Any, width: float, height: float) -> Any:
@@ -31,9 +34,33 @@ def new_axes(ax: Any, width: float, height: float) -> Any:
     return plt.subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def check_lines(count: int, remedy: str) -> None:
+def new_columns(
+    ax: Any, heights: Array, breaks: Array, label_width: float, margin: float
+) -> list[tuple[Any, slice]]:
+    """Give axes and the lines of each: the user's axes, or a new figure with a list in columns.
+
+    ``heights`` (n_lines,) are in inches, and a column may start at any line in ``breaks``.
+    """
+    if ax is not None:
+        return [(ax, slice(0, len(heights)))]
+    tops = np.append(0, heights.cumsum())
+    count = max(min(ceil(tops[-1] / _PAGE_HEIGHT), int(_PAGE_WIDTH / (label_width + 2.8))), 1)
+    targets = tops[-1] * np.arange(count) / count
+    cuts = np.unique([0, *breaks[np.abs(tops[breaks] - targets[:, None]).argmin(axis=1)]])
+    cuts = np.append(cuts, len(heights))
+    count, height = len(cuts) - 1, np.diff(tops[cuts]).max() + margin
+    first = new_axes(None, count * (label_width + (5.3 if count == 1 else 2.8)), height)
+    axes = [first]
+    if count > 1:
+        figure = first.figure
+        first.remove()
+        axes = list(figure.subplots(1, count, sharex=True))
+    return [(own, slice(*ends)) for own, ends in zip(axes, pairwise(cuts), strict=True)]
+
+
+def check_lines(count: int, remedy: str, limit: int = MAX_LINES) -> None:
     """Refuse more labels on an axis than can be read."""
-    check_limit(count, MAX_LINES, "labels on one axis", remedy)
+    check_limit(count, limit, "labels on one axis", remedy)
 
 
 def as_text(label: Any) -> str:

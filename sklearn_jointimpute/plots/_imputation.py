@@ -15,9 +15,11 @@ from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.plots import _drawing as drawing
 from sklearn_jointimpute.plots._completion import Completion, Item
+from sklearn_jointimpute.plots._palette import PALETTE
 
 _FEWER = "Pass fewer items, or group their categories."
 _DEFAULT_LINES = 40  # of a whole questionnaire
+_MAX_LINES_IN_COLUMNS = 400
 
 
 class ImputationDisplay:
@@ -38,13 +40,15 @@ class ImputationDisplay:
         The labels of each item.
     item_names : list, optional
         The names of the items; by default, their positions.
+    n_imputed : list of int, optional
+        How many answers of each item were imputed, to write beside its name.
 
     Attributes
     ----------
     observed_, imputed_ : matplotlib BarContainer or QuadMesh
         The bars, or for a pair the shaded table, of each side.
     ax_ : matplotlib Axes
-        The axes.
+        The axes. A long list of items goes in columns, of which this is the first.
     figure_ : matplotlib Figure
         The figure.
 
@@ -64,12 +68,19 @@ class ImputationDisplay:
     """
 
     def __init__(
-        self, observed: Any, imputed: Any, *, categories: Any, item_names: Any = None
+        self,
+        observed: Any,
+        imputed: Any,
+        *,
+        categories: Any,
+        item_names: Any = None,
+        n_imputed: Any = None,
     ) -> None:
         self.observed = observed
         self.imputed = imputed
         self.categories = categories
         self.item_names = item_names
+        self.n_imputed = n_imputed
 
     @classmethod
     def from_estimator(
@@ -130,9 +141,14 @@ class ImputationDisplay:
         )
         kinds = getattr(estimator, "kinds_", {})
         found = completion.items([name for name in estimator.items_ if kinds.get(name) != NUMERIC])
+        with_gaps = sum(item.imputed.any() for item in found)
         if kinds and items is None and kind == "items":
             found = _most_imputed(found, completion.weights)
-        return cls._of_items(found, completion.weights, kind).plot(ax)
+        display = cls._of_items(found, completion.weights, kind).plot(ax)
+        if len(found) < with_gaps:
+            note = f"{len(found)} of the {with_gaps} imputed items; choose others with items="
+            display.ax_.set_xlabel(f"{display.ax_.get_xlabel()}\n({note})")
+        return display
 
     @classmethod
     def from_data(
@@ -209,7 +225,8 @@ class ImputationDisplay:
                 totals = np.bincount(cell, (weights * rows)[asked], prod(shape))
                 side.append(ratio(totals, totals.sum(keepdims=True)).reshape(shape))
         categories, names = [item.labels for item in items], [item.name for item in items]
-        return cls(observed, imputed, categories=categories, item_names=names)
+        counts = [int(item.imputed.sum()) for item in items]
+        return cls(observed, imputed, categories=categories, item_names=names, n_imputed=counts)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the display.
@@ -235,9 +252,17 @@ class ImputationDisplay:
                 f"observed and imputed have the shapes {shapes}, for {len(names)} items with "
                 f"{sizes} categories. Give a list of a vector for each item, or of one matrix."
             )
-        drawing.check_lines(max(sizes) if is_pair else sum(sizes), _FEWER)
-        draw = _draw_pair if is_pair else _draw_items
-        self.ax_, (self.observed_, self.imputed_) = draw(ax, sides, labels, names)
+        counts = [None] * len(names) if self.n_imputed is None else list(self.n_imputed)
+        if len(counts) != len(names):
+            raise InputError(f"n_imputed has {len(counts)} entries. Give one for each item.")
+        drawing.check_lines(max(sizes), _FEWER)
+        if is_pair:
+            drawn = _draw_pair(ax, sides, labels, names)
+        else:
+            limit = _MAX_LINES_IN_COLUMNS if ax is None else drawing.MAX_LINES
+            drawing.check_lines(sum(sizes), _FEWER, limit)
+            drawn = _draw_items(ax, sides, labels, names, counts)
+        self.ax_, (self.observed_, self.imputed_) = drawn
         self.figure_ = self.ax_.figure
         return self
 
@@ -255,40 +280,60 @@ def _most_imputed(items: list[Item], weights: Array) -> list[Item]:
 
 
 def _draw_items(
-    ax: Any, sides: list[list[Array]], labels: list[list[str]], names: list[str]
+    ax: Any, sides: list[list[Array]], labels: list[list[str]], names: list[str], counts: list[Any]
 ) -> tuple[Any, list[Any]]:
     """Draw the items one under another, each below a line that holds its name."""
     lines = [line for name, own in zip(names, labels, strict=True) for line in (name, *own)]
     headings = np.cumsum([0, *(len(own) + 1 for own in labels[:-1])])
-    at = np.delete(np.arange(len(lines)), headings)
-    width, height = drawing.extent(lines)
-    ax = drawing.new_axes(ax, width + 5, (height + 0.12) * len(lines) + 1.1)
-    bars = [
-        ax.barh(at + shift, np.concatenate(side), 0.4, color=color, edgecolor="black", lw=0.5)
-        for side, shift, color in zip(
-            sides, (-0.2, 0.2), (drawing.LIGHT, drawing.DARK), strict=True
-        )
-    ]
-    ax.set_yticks(range(len(lines)), lines, **drawing.LITERAL)
-    ticks = ax.get_yticklabels()
-    for heading, imputed in zip(headings, sides[1], strict=True):
-        ticks[heading].set_fontweight("bold")
-        if not imputed.any():
-            ax.annotate(
-                "nothing imputed", (0.01, heading), xycoords=("axes fraction", "data"), va="center"
-            )
-    ax.set(ylim=(len(lines) - 0.4, -0.6), xlabel="Share of the observed or of the imputed answers")
-    ax.tick_params(axis="y", length=0)
-    ax.spines[["top", "right"]].set_visible(False)
-    drawing.percent_axis(ax.xaxis)
-    drawing.legend_above(ax, bars, ["Observed", "Imputed"])
-    return ax, bars
+    notes = {
+        heading: "nothing imputed" if not shares.any() else f"{count:,} imputed" if count else ""
+        for heading, shares, count in zip(headings, sides[1], counts, strict=True)
+    }
+    # The unit is the height of a label of one line, and the first label is at 0.
+    unit = drawing.LINE_HEIGHT + 0.12
+    heights = np.array([drawing.extent([line])[1] + 0.12 for line in lines]) / unit
+    ends = heights.cumsum() - heights[0] / 2
+    at = ends - heights / 2
+    columns = drawing.new_columns(ax, unit * heights, headings, drawing.extent(lines)[0], 1.1)
+    depth = max(heights[own].sum() for _, own in columns)
+    bar_lines = np.delete(np.arange(len(lines)), headings)
+    values = [np.concatenate(side) for side in sides]
+    bars: list[list[Any]] = [[], []]
+    for ax, own in columns:
+        mine = (own.start <= bar_lines) & (bar_lines < own.stop)
+        for side, (shift, meaning) in enumerate([(-0.2, "observed"), (0.2, "imputed")]):
+            places = at[bar_lines[mine]] + shift
+            bars[side].append(ax.barh(places, values[side][mine], 0.4, color=PALETTE[meaning]))
+        ax.set_yticks(at[own], lines[own], **drawing.LITERAL)
+        for line, tick in enumerate(ax.get_yticklabels(), own.start):
+            if line in notes:
+                tick.set_fontweight("bold")
+                place = ax.get_yaxis_transform()
+                ax.text(0.02, at[line], notes[line], transform=place, va="center", size="small")
+        top = ends[own.start] - heights[own.start]
+        ax.set(ylim=(top + depth + 0.1, top - 0.1), xlabel="Share of the observed or imputed")
+        ax.tick_params(axis="y", length=0)
+        ax.spines[["top", "right"]].set_visible(False)
+        drawing.percent_axis(ax.xaxis)
+    drawing.legend_above(columns[0][0], [side[0] for side in bars], ["Observed", "Imputed"])
+    return columns[0][0], [_joined(side) for side in bars]
+
+
+def _joined(bars: list[Any]) -> Any:
+    """Put the bars of all the columns in one container."""
+    from matplotlib.container import BarContainer
+
+    values = np.concatenate([own.datavalues for own in bars])
+    patches = [bar for own in bars for bar in own]
+    return BarContainer(patches, datavalues=values, orientation="horizontal")
 
 
 def _draw_pair(
     ax: Any, sides: list[list[Array]], labels: list[list[str]], names: list[str]
 ) -> tuple[Any, list[Any]]:
     """Draw the two tables side by side, on one scale of shades."""
+    from matplotlib.colors import LinearSegmentedColormap
+
     (rows, columns), tables = labels, [side[0] for side in sides]
     (row_width, row_height), (column_width, column_height) = map(drawing.extent, labels)
     cell_width = max(0.42, column_height + 0.08, 1.7 / len(columns))
@@ -300,17 +345,18 @@ def _draw_pair(
     )
     darkest = max(table.max() for table in tables) or 1
     starts, meshes = (0, len(columns) + 0.5), []
-    for table, start, title in zip(
-        tables, starts, ("Both observed", "Either imputed"), strict=True
-    ):
+    # The grey goes as dark as the other colour, so that equal shares look equal.
+    tones = {"Both observed": "0.27", "Either imputed": PALETTE["imputed"]}
+    for table, start, (title, tone) in zip(tables, starts, tones.items(), strict=True):
+        shades = LinearSegmentedColormap.from_list(title, ["white", tone])
         edges = start + np.arange(len(columns) + 1) - 0.5, np.arange(len(rows) + 1) - 0.5
         meshes.append(
-            ax.pcolormesh(*edges, table, cmap="Blues", vmin=0, vmax=darkest, ec="0.8", lw=0.4)
+            ax.pcolormesh(*edges, table, cmap=shades, vmin=0, vmax=darkest, ec="0.8", lw=0.4)
         )
         for (row, column), share in np.ndenumerate(table):
             # An empty cell stays blank, so that a rare combination stands out from none.
             text = drawing.percent(share).rstrip("%") if share else ""
-            color = "white" if share > 0.6 * darkest else "black"
+            color = "white" if share > 0.7 * darkest else "black"
             ax.text(start + column, row, text, ha="center", va="center", color=color, size="small")
         title = f"{title} ({'%' if table.any() else 'no rows'})"
         ax.text(edges[0].mean(), -0.65, title, ha="center", va="bottom")

@@ -16,6 +16,7 @@ from sklearn_jointimpute._options import check_choice
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.plots import _drawing as drawing
+from sklearn_jointimpute.plots._palette import SERIES
 
 _KINDS = {"margin": "Proportion", "joint": "Proportion", "odds_ratio": "Odds ratio"}
 _AXIS_LABELS = _KINDS | {measure: measure.replace("_", " ").capitalize() for measure in MEASURES}
@@ -46,6 +47,8 @@ class ProportionDisplay:
         ``"odds_ratio"`` a logarithmic one, and ``"total"`` and ``"mean"`` one in plain numbers.
     ylabel : str, optional
         The title of the labels.
+    colors : list, optional
+        A matplotlib colour for each method, such as those of ``plots.PALETTE``.
 
     Attributes
     ----------
@@ -54,7 +57,7 @@ class ProportionDisplay:
     intervals_ : list of matplotlib LineCollection
         The intervals of each method.
     ax_ : matplotlib Axes
-        The axes.
+        The axes. A long list of estimates goes in columns, of which this is the first.
     figure_ : matplotlib Figure
         The figure.
 
@@ -83,6 +86,7 @@ class ProportionDisplay:
         names: Any = None,
         kind: str | None = None,
         ylabel: str | None = None,
+        colors: Any = None,
     ) -> None:
         self.estimates = estimates
         self.intervals = intervals
@@ -90,6 +94,7 @@ class ProportionDisplay:
         self.names = names
         self.kind = kind
         self.ylabel = ylabel
+        self.colors = colors
 
     @classmethod
     def from_estimator(
@@ -102,6 +107,7 @@ class ProportionDisplay:
         table: Any = None,
         by: Any = None,
         measure: str | None = None,
+        colors: Any = None,
     ) -> Self:
         """Draw the estimates of fitted estimators, matched by their labels.
 
@@ -124,6 +130,8 @@ class ProportionDisplay:
             The breakdown whose domains to draw. By default, the whole file.
         measure : str, optional
             Which of the table's measures to draw. By default, its first.
+        colors : list, optional
+            A matplotlib colour for each method, such as those of ``plots.PALETTE``.
 
         Returns
         -------
@@ -170,6 +178,7 @@ class ProportionDisplay:
             names=list(estimator) if named else None,
             kind=shown,
             ylabel=ylabel,
+            colors=colors,
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -189,7 +198,28 @@ class ProportionDisplay:
         n_methods, n_lines = estimates.shape
         width, height = drawing.extent(labels)
         step = max(height, 0.13 * n_methods) + 0.12
-        ax = drawing.new_axes(ax, width + 5.5, step * n_lines + 0.12 * n_methods + 1.2)
+        columns = drawing.new_columns(
+            ax, np.full(n_lines, step), np.arange(n_lines), width + 0.2, 0.12 * n_methods + 1.2
+        )
+        # Each column holds all the estimates and shows its own, so that they have one scale.
+        for ax, own in reversed(columns):
+            self._draw_estimates(ax, estimates, intervals)
+            for line in range(own.start, own.stop, 2):
+                ax.axhspan(line - 0.5, line + 0.5, color="0.94", linewidth=0, zorder=0)
+            ax.set_yticks(range(n_lines)[own], labels[own], **drawing.LITERAL)
+            ax.set_ylim(own.stop - 0.5, own.start - 0.5)
+            ax.set_xlabel(_AXIS_LABELS.get(self.kind or "", "Estimate"))
+            ax.tick_params(axis="y", length=0)
+            ax.spines[["top", "right"]].set_visible(False)
+        ax.set_ylabel(drawing.wrapped([self.ylabel or ""])[0], **drawing.LITERAL)
+        if self.names is not None:
+            drawing.legend_above(ax, self.points_, drawing.wrapped(self.names, 60))
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _draw_estimates(self, ax: Any, estimates: Array, intervals: Array) -> None:
+        n_methods, n_lines = estimates.shape
+        colors = SERIES if self.colors is None else list(self.colors)
         floor = 0 if self.kind == "odds_ratio" else -np.inf
         if self.kind == "odds_ratio":
             ax.set_xscale("log")
@@ -211,7 +241,7 @@ class ProportionDisplay:
                 at[method],
                 linestyle="none",
                 marker=drawing.MARKERS[method % len(drawing.MARKERS)],
-                color=drawing.COLORS[method % len(drawing.COLORS)],
+                color=colors[method % len(colors)],
                 markerfacecolor="white" if method % 2 else None,
                 markersize=5.5,
                 zorder=3,
@@ -229,17 +259,6 @@ class ProportionDisplay:
         ]
         if self.kind == "odds_ratio":
             _log_ticks(ax)
-        for line in range(0, n_lines, 2):
-            ax.axhspan(line - 0.5, line + 0.5, color="0.94", linewidth=0, zorder=0)
-        ax.set_yticks(range(n_lines), labels, **drawing.LITERAL)
-        ax.set_ylabel("\n".join(drawing.wrapped([self.ylabel or ""])), **drawing.LITERAL)
-        ax.set(ylim=(n_lines - 0.5, -0.5), xlabel=_AXIS_LABELS.get(self.kind or "", "Estimate"))
-        ax.tick_params(axis="y", length=0)
-        ax.spines[["top", "right"]].set_visible(False)
-        if self.names is not None:
-            drawing.legend_above(ax, self.points_, drawing.wrapped(self.names, 60))
-        self.ax_, self.figure_ = ax, ax.figure
-        return self
 
     def _checked(self) -> tuple[Array, Array, list[str]]:
         """Give the estimates and intervals with an axis for the methods, and the labels."""
@@ -256,7 +275,11 @@ class ProportionDisplay:
         estimates = np.atleast_2d(estimates)
         n_methods, n_lines = estimates.shape
         drawing.check_lines(n_lines, _FEWER)
-        for name, given, size in ("labels", self.labels, n_lines), ("names", self.names, n_methods):
+        for name, given, size in [
+            ("labels", self.labels, n_lines),
+            ("names", self.names, n_methods),
+            ("colors", self.colors, n_methods),
+        ]:
             if given is not None and len(given) != size:
                 raise InputError(f"{name} has {len(given)} entries. These estimates need {size}.")
         labels = drawing.wrapped(range(n_lines) if self.labels is None else self.labels, 48)

@@ -17,6 +17,7 @@ from sklearn_jointimpute._messages import check_limit, listing
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.plots import _drawing as drawing
+from sklearn_jointimpute.plots._palette import SERIES
 
 MAX_PANELS = 60
 _DEFAULT_PANELS = 9
@@ -74,7 +75,8 @@ class TraceDisplay:
             A fitted ``ChainedImputer``, or a pipeline with one or more among its steps.
         items : column or list of columns, optional
             The items to draw, in this order; 60 at most. By default, the nine whose shares moved
-            most between the first and the second half of the sweeps, the largest move first.
+            most between the first and the second half of the sweeps, beyond their jitter from one
+            sweep to the next. The largest move comes first.
         ax : matplotlib Axes or array-like of Axes, optional
             Axes to divide into panels, or one for each item. By default, a new figure.
 
@@ -96,7 +98,7 @@ class TraceDisplay:
         if not trace:
             raise InputError("No item had a gap in fit, so there is no trace to draw.")
         if items is None:
-            names = sorted(trace, key=lambda name: -_moves(_shares(name, trace[name])).max())
+            names = sorted(trace, key=lambda name: -_drift(_shares(name, trace[name])))
             names = names[: np.size(ax) if np.ndim(ax) else _DEFAULT_PANELS]
         elif isinstance(items, re.Pattern):
             names = matching(items, list(trace)) or [items]
@@ -108,7 +110,11 @@ class TraceDisplay:
                     f"items names {name!r}, which has no trace. Only items that had gaps in fit "
                     f"have one: {listing(trace, 10)}."
                 )
-        return cls({name: trace[name] for name in names}).plot(ax)
+        display = cls({name: trace[name] for name in names}).plot(ax)
+        if ax is None and items is None and len(names) < len(trace):
+            note = f"{len(names)} of the {len(trace)} imputed items; choose others with items="
+            display.figure_.supxlabel(f"({note})", size="medium")
+        return display
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the display.
@@ -159,6 +165,12 @@ def _moves(shares: Array) -> Array:
     return np.asarray(np.abs(shares[:, -half:].mean(axis=1) - shares[:, :half].mean(axis=1)))
 
 
+def _drift(shares: Array) -> float:
+    """Give the largest move less the jitter, which is all that an item with few gaps shows."""
+    bends = np.abs(np.diff(shares, n=2))
+    return float(_moves(shares).max() - (np.median(bends.max(axis=0)) if bends.size else 0))
+
+
 def _panels(ax: Any, count: int) -> Array:
     """Give the axes (count,). Those of a grid have titles for the axes along its edges only."""
     if np.ndim(ax):
@@ -192,7 +204,7 @@ def _draw_panel(ax: Any, name: Any, categories: list[Any], shares: Array) -> dic
     lines = ax.plot(shares.T, color="0.8", linewidth=0.8)
     ranked = np.lexsort((-shares.mean(axis=1), -_moves(shares)))
     named = np.sort(ranked if len(lines) <= _LEGEND_LINES else ranked[:_NAMED_OF_MANY])
-    for at, color, marker in zip(named, drawing.COLORS, drawing.MARKERS, strict=False):
+    for at, color, marker in zip(named, SERIES, drawing.MARKERS, strict=False):
         lines[at].set(color=color, linewidth=1.3, marker=marker, markersize=3.5, zorder=3)
         lines[at].set_markevery(1 + shares.shape[1] // 12)
     handles = [lines[at] for at in named]

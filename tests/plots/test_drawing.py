@@ -1,14 +1,23 @@
-import subprocess
+import ast
 import sys
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib import pyplot as plt
+from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
+import sklearn_jointimpute
 from sklearn_jointimpute.exceptions import InputError, LimitError
-from sklearn_jointimpute.plots import ImputationDisplay, ProportionDisplay, ResponsePatternDisplay
+from sklearn_jointimpute.plots import (
+    PALETTE,
+    ImputationDisplay,
+    ProportionDisplay,
+    ResponsePatternDisplay,
+)
+from tests.plots.helpers import ticks
 
 # Read as a formula, "$\nothing" would fail to draw.
 LONG = [rf"From $\nothing{k} to ${k}9,999 a year, before tax and transfers" for k in range(12)]
@@ -43,6 +52,12 @@ def test_twelve_long_labels_fit_apart_and_stay_text(display):
         (ImputationDisplay([[1]], [[1, 0]], categories=[["a"]]), InputError, "shapes"),
         (ProportionDisplay([1, 2], [0, 3]), InputError, "two limits"),
         (ProportionDisplay([1, 2], labels=["a"]), InputError, "labels has 1 entries"),
+        (ProportionDisplay([1, 2], colors=["red", "blue"]), InputError, "colors has 2 entries"),
+        (
+            ImputationDisplay([[1]], [[1]], categories=[["a"]], n_imputed=[]),
+            InputError,
+            "n_imputed",
+        ),
         (ProportionDisplay(np.ones(201)), LimitError, "where="),
     ],
 )
@@ -52,11 +67,39 @@ def test_bad_arrays_open_no_figure(display, error, message):
     assert not plt.get_fignums()
 
 
-def test_matplotlib_is_needed_only_to_draw():
-    script = (
-        "import sys; sys.modules['matplotlib'] = None; import sklearn_jointimpute as package\n"
-        "display = package.plots.ProportionDisplay([1]); print('made'); display.plot()"
-    )
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert result.stdout.strip() == "made"
-    assert "sklearn-jointimpute[plot]" in result.stderr.splitlines()[-1]
+def test_matplotlib_is_needed_only_to_draw(monkeypatch):
+    for path in Path(sklearn_jointimpute.__file__).parent.rglob("*.py"):
+        if "matplotlib" in (source := path.read_text(encoding="utf-8")):
+            on_import = (ast.Import, ast.ImportFrom, ast.Try, ast.If)
+            run = [ast.unparse(n) for n in ast.parse(source).body if isinstance(n, on_import)]
+            assert "matplotlib" not in " ".join(run), path
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    display = ProportionDisplay([1])
+    with pytest.raises(ImportError, match=r"sklearn-jointimpute\[plot\]"):
+        display.plot()
+
+
+def test_many_items_go_in_columns_that_keep_each_bar_at_its_label():
+    shares = np.arange(1, 205).reshape(17, 12) / 204
+    labels = np.arange(1, 205).reshape(17, 12)
+    display = ImputationDisplay(shares, 1 - shares, categories=labels).plot()
+    columns = display.figure_.axes
+    assert display.figure_.get_figheight() < 17
+    assert display.ax_ is columns[0]
+    assert len({ax.get_xlim() for ax in columns}) == 1
+    assert all(len(ticks(ax.yaxis)) % 13 == 0 for ax in columns)
+    named = {ax: dict(zip(ax.get_yticks().round(), ticks(ax.yaxis), strict=True)) for ax in columns}
+    beside = [int(named[bar.axes][round(bar.get_center()[1])]) for bar in display.imputed_]
+    assert beside == labels.ravel().tolist()
+    np.testing.assert_allclose([bar.get_width() for bar in display.imputed_], 1 - shares.ravel())
+
+
+def test_many_estimates_go_in_columns_unless_the_axes_are_given():
+    display = ProportionDisplay(np.arange(60.0), colors=[PALETTE["naive"]]).plot()
+    left, right = display.figure_.axes
+    assert (left.get_ylim(), right.get_ylim()) == ((29.5, -0.5), (59.5, 29.5))
+    assert ticks(right.yaxis) == [f"{at:.0f}" for at in right.get_yticks()]
+    np.testing.assert_array_equal(right.lines[0].get_data(), [range(60)] * 2)
+    assert display.points_[0].axes is display.ax_ is left
+    assert to_hex(display.intervals_[0].get_color()[0]) == PALETTE["naive"]
+    assert len(ticks(display.plot(plt.subplots()[1]).ax_.yaxis)) == 60

@@ -84,6 +84,7 @@ def test_a_skipped_cell_counts_on_neither_side(make_frame):
     frames = make_frame(ASKED), make_frame(ROUTED)
     display = ImputationDisplay.from_data(*frames, "now", skips=SKIPS)
     np.testing.assert_allclose([*display.observed, *display.imputed], [[0.5, 0.5], [1, 0]])
+    assert [text.get_text() for text in display.ax_.texts] == ["2 imputed"]
     pair = ImputationDisplay.from_data(*frames, kind="pair", skips=SKIPS)
     np.testing.assert_allclose(pair.observed[0], [[0, 0], [0.5, 0.5]])
     np.testing.assert_allclose(pair.imputed[0], [[0, 0], [1, 0]])
@@ -130,8 +131,10 @@ def test_a_chained_imputer_decides_the_kinds(categorical, n_lines):
 
 
 def test_of_a_whole_questionnaire_the_most_imputed_items_are_drawn():
-    X = np.random.default_rng(0).integers(9, size=(300, 25)).astype(float)
-    X[np.arange(300)[:, None] < np.arange(25)] = np.nan
+    X = np.random.default_rng(0).integers(9, size=(100, 6)).astype(float)
+    X[np.arange(100)[:, None] < np.arange(6)] = np.nan
     imputer = ChainedImputer(random_state=0).fit(X)
-    assert ImputationDisplay.from_estimator(imputer, X).item_names == [21, 22, 23, 24]
-    assert len(ImputationDisplay.from_estimator(imputer, X, range(6)).item_names) == 6
+    display = ImputationDisplay.from_estimator(imputer, X)
+    assert display.item_names == [2, 3, 4, 5]
+    assert "4 of the 5 imputed items" in display.ax_.get_xlabel()
+    assert len(ImputationDisplay.from_estimator(imputer, X, range(5)).item_names) == 5

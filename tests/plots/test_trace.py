@@ -1,3 +1,4 @@
+from copy import copy
 from itertools import combinations
 
 import numpy as np
@@ -14,7 +15,7 @@ from tests.plots.helpers import ITEMS
 FLAT = {"a": [0.5, 0.5], "b": [0.5, 0.5]}
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def imputer(survey):
     return ChainedImputer(ITEMS, random_state=0).fit(survey)
 
@@ -35,9 +36,13 @@ def test_a_pipeline_gives_the_lines_of_its_imputer(survey):
 
 
 def test_by_default_the_nine_that_moved_most_come_first(imputer):
+    imputer = copy(imputer)
     imputer.trace_ = {k: {"a": np.linspace(0, k / 25, 5)} for k in range(25)}
     imputer.trace_["jitter"] = {"a": np.array([0, 1, 0, 1, 0])}
-    assert list(TraceDisplay.from_estimator(imputer).lines_) == list(range(24, 15, -1))
+    imputer.trace_["two gaps"] = {"a": np.array([0, 0.5, 0, 1, 0.5])}
+    display = TraceDisplay.from_estimator(imputer)
+    assert list(display.lines_) == list(range(24, 15, -1))
+    assert "9 of the 27" in display.figure_.get_supxlabel()
 
 
 def test_only_the_categories_that_moved_most_are_named():
@@ -46,15 +51,15 @@ def test_only_the_categories_that_moved_most_are_named():
     assert legend(display.axes_[0]) == ["296", "297", "298", "299", "not asked", "296 more"]
 
 
-def test_twenty_five_items_with_long_labels_stay_apart():
+def test_the_densest_grid_of_long_labels_stays_apart():
     # Read as a formula, "$\nothing" would fail to draw.
     names = [
-        rf"_From $\nothing to $9,999 a year, before any tax or transfer {k}" for k in range(25)
+        rf"_From $\nothing to $9,999 a year, before any tax or transfer {k}" for k in range(16)
     ]
     display = TraceDisplay({name: dict.fromkeys(names[:7], (0.1, 0.2)) for name in names}).plot()
     display.figure_.draw_without_rendering()
     boxes = [ax.get_tightbbox() for ax in display.axes_]
-    assert len(display.figure_.axes) == 25
+    assert len(display.figure_.axes) == 16
     assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
     assert all(display.figure_.bbox.contains(*at) for box in boxes for at in box.corners())
     assert min(ax.bbox.width for ax in display.axes_) > 1.3 * display.figure_.dpi
