@@ -5,6 +5,7 @@ import io
 import math
 import re
 import zipfile
+import zlib
 from contextlib import closing
 from decimal import Decimal
 from itertools import islice
@@ -14,23 +15,27 @@ from typing import Any, NamedTuple
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
-from sklearn_jointimpute._messages import check_limit, listing, warn
-from sklearn_jointimpute._spelling import folded
+from sklearn_jointimpute._messages import check_limit, warn
 from sklearn_jointimpute.exceptions import FileWarning, InputError
 from sklearn_jointimpute.io._edits import added_columns, find_changes, warn_of_lost_labels
-from sklearn_jointimpute.io._grid import (
-    TOP_ROWS,
-    Grid,
-    count_names,
-    find_header,
-    is_blank,
-    read_grid,
-)
+from sklearn_jointimpute.io._grid import TOP_ROWS, Grid, find_header, read_grid
+from sklearn_jointimpute.io._sheets import Sheet, check_merged, choose_sheet
 from sklearn_jointimpute.io._survey import Options, Origin, SurveyFile, remember
 
 MAX_UNPACKED = 2_000_000_000
 MAX_SHEET_CELLS = 50_000_000
 _USE_CSV = "Use a CSV or Parquet file."
+# zipfile gives a RuntimeError for a password, and openpyxl a TypeError for a part it cannot place.
+_FAILURES = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+)
 _COSTLY = re.compile(rb"[<:](f|mergeCell)[ >]")
 _UNFIT = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f]")
 
@@ -65,52 +70,32 @@ def read(path: Path, options: Options) -> SurveyFile:
             found = {tag for sheet in sheets for tag in _COSTLY.findall(sheet)}
             has_formulas = b"f" in found
         with closing(_open(packed, read_only=True, data_only=True)) as book:
-            sheet = _choose_sheet(book, options)
+            tops = [
+                Sheet(each.title, each.sheet_state == "visible", [*islice(_rows(each), TOP_ROWS)])
+                for each in book.worksheets
+            ]
+            sheet = book.worksheets[choose_sheet(tops, options, path)]
             rows, width = [], 0
             for row in _rows(sheet):
                 rows.append(row)
                 width = max(width, len(row))
                 check_limit(len(rows) * width, MAX_SHEET_CELLS, "cells in the sheet", _USE_CSV)
-    except (zipfile.BadZipFile, KeyError, SyntaxError, OSError) as error:
+    except _FAILURES as error:
         raise InputError(
             f"{path.name} cannot be read as a workbook: {error}. Save it again as .xlsx, without "
             "a password."
         ) from None
-    if not width:
-        raise InputError(f"The sheet {sheet.title!r} of {path.name} is empty. Name another.")
     if has_formulas:
         _check_formulas(packed, sheet.title)
     grid = read_grid(rows, find_header(rows, options), options, None)
     if b"mergeCell" in found:
-        _check_merged(packed, sheet.title, grid)
+        for merged in _open(packed, data_only=True)[sheet.title].merged_cells.ranges:
+            check_merged(grid, range(merged.min_row - 1, merged.max_row), merged.coord)
     survey = SurveyFile(grid.data)
     survey.details = {"sheet": sheet.title, "decimal": grid.decimal, "header": grid.top + 1}
     has_drawings = any(re.match(r"xl/(media|charts|vbaProject)", part) for part in parts)
     layout = _Layout(packed, sheet.title, grid, has_formulas, has_drawings)
     return remember(survey, path, grid.cells, layout)
-
-
-def _choose_sheet(book: Any, options: Options) -> Any:
-    sheets = book.worksheets
-    if options.sheet is not None:
-        found = [sheet for sheet in sheets if folded(sheet.title) == folded(options.sheet)]
-        if not found:
-            raise InputError(f"There is no sheet {options.sheet!r}: {listing(book.sheetnames)}.")
-        return found[0]
-
-    def score(sheet: Any) -> tuple[bool, int, bool]:
-        rows = list(islice(_rows(sheet), TOP_ROWS))
-        named = max((count_names(row, options.columns) for row in rows), default=0)
-        filled = [sum(not is_blank(cell) for cell in row) for row in rows]
-        is_table = sum(count > 1 for count in filled) > 1
-        return any(filled) and sheet.sheet_state == "visible", named, is_table
-
-    scores = list(map(score, sheets))
-    found = [sheet for sheet, own in zip(sheets, scores, strict=True) if own == max(scores)]
-    if len(found) > 1 and max(scores)[0]:
-        titles = listing(sheet.title for sheet in found)
-        raise InputError(f"The survey could be in {titles}. Name its sheet (--sheet).")
-    return found[0]
 
 
 def _check_formulas(packed: bytes, title: str) -> None:
@@ -128,13 +113,6 @@ def _check_formulas(packed: bytes, title: str) -> None:
                         f"Cell {cell.coordinate} holds a formula that was never calculated. Open "
                         "the workbook in a spreadsheet and save it."
                     )
-
-
-def _check_merged(packed: bytes, title: str, grid: Grid) -> None:
-    """Refuse merged cells among the answers, where all but the first would pass for gaps."""
-    for merged in _open(packed, data_only=True)[title].merged_cells.ranges:
-        if ((grid.rows + 1 >= merged.min_row) & (grid.rows < merged.max_row)).any():
-            raise InputError(f"Cells {merged.coord} are merged. Unmerge them, and fill in each.")
 
 
 def _put(cell: Any, value: Any) -> Any:

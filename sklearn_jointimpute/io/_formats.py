@@ -3,6 +3,7 @@
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from sklearn_jointimpute._files import check_output, staged
@@ -21,7 +22,7 @@ _WRITTEN = {
     ".zsav": "_spss",
     ".parquet": "_parquet",
 }
-_READ = _WRITTEN | {".xlsm": "_excel", ".sas7bdat": "_sas", ".xpt": "_sas"}
+_READ = _WRITTEN | {".xlsm": "_excel", ".xls": "_xls", ".sas7bdat": "_sas", ".xpt": "_sas"}
 
 
 def _load(module: str) -> Any:
@@ -39,6 +40,20 @@ def _format_of(path: Path, known: dict[str, str], verb: str) -> Any:
             f"{path.name} cannot be {verb}: it is not one of {', '.join(known)}. Use one of them."
         )
     return _load(known[path.suffix.lower()])
+
+
+def check_writable(path: Path, names: list[str]) -> None:
+    """Refuse a format that is not written, or cannot hold these names, before any long work."""
+    writer = _format_of(path, _WRITTEN, "written")
+    if hasattr(writer, "LONGEST_NAME"):
+        with TemporaryDirectory() as folder:
+            trial = import_module("pandas").DataFrame(0.0, [0], names)
+            writer.write(SurveyFile(trial), Path(folder, path.name))
+
+
+def longest_name(path: Path) -> int | None:
+    """Give the most characters that the name of a column may have, if the format has a limit."""
+    return getattr(_format_of(path, _WRITTEN, "written"), "LONGEST_NAME", None)
 
 
 def read_survey(
@@ -60,8 +75,8 @@ def read_survey(
     Parameters
     ----------
     path : str or path
-        A ``.csv``, ``.tsv``, ``.txt``, ``.xlsx``, ``.xlsm``, ``.dta``, ``.sav``, ``.zsav``,
-        ``.sas7bdat``, ``.xpt`` or ``.parquet`` file.
+        A ``.csv``, ``.tsv``, ``.txt``, ``.xlsx``, ``.xlsm``, ``.xls``, ``.dta``, ``.sav``,
+        ``.zsav``, ``.sas7bdat``, ``.xpt`` or ``.parquet`` file.
     columns : list of str, optional
         Names that the header is known to hold, which help to find it. All columns are read.
     encoding : str, optional

@@ -1,5 +1,6 @@
 """Find the table among the rows of a text file or a sheet."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,6 +16,9 @@ from sklearn_jointimpute.io._values import Distinct, distinct, read_columns
 
 TOP_ROWS = 50
 _TOTALS = {"total", "totals", "grand total", "sum"}
+# What Qualtrics and SurveyMonkey write under the names of the columns.
+_SUBHEADING = re.compile(r'\{"ImportId":.*|(Open-Ended )?Response')
+_FOOTNOTE = re.compile(r"(?i)(sources?|notes?|base)\s*:|\*+\s*\w")
 Rows = Sequence[Sequence[Any]]
 
 
@@ -43,6 +47,10 @@ def _is_number(cell: Any) -> bool:
     return any(as_number(cell, mark) is not None for mark in ".,")
 
 
+def _is_word(cell: Any) -> bool:
+    return isinstance(cell, str) and not _is_number(cell)
+
+
 def find_header(rows: Rows, options: Options) -> int:
     """Give the first row that names the most columns, or else the first that is mostly full."""
     if options.header is not None:
@@ -65,6 +73,11 @@ def find_header(rows: Rows, options: Options) -> int:
             )
         if any(map(_is_number, rows[at])) or sizes[at] == max(sizes):
             break
+    if len(filled[top]) > 1 and all(_is_number(rows[top][at]) for at in filled[top]):
+        raise InputError(
+            f"Row {top + 1} holds only numbers, so the file may have no header. Add a row of "
+            f"names, or if these are the names, give that row as header (--header {top + 1})."
+        )
     return top
 
 
@@ -98,6 +111,7 @@ def read_grid(rows: Rows, top: int, options: Options, separator: str | None) -> 
     numbers = np.flatnonzero(used) + top + 1
     if len(numbers):
         _check_rows(kept, numbers + 1)
+        _check_footnotes(list(kept.values()), numbers + 1)
     data, decimal = read_columns(kept, options.decimal, separator)
     cells = body.loc[used, list(places.values())].set_axis(list(places), axis=1)
     return Grid(data, cells.reset_index(drop=True), top, numbers, places, decimal)
@@ -123,6 +137,19 @@ def _check_rows(columns: dict[str, Distinct], numbers: Array) -> None:
         if folded(word).rstrip(":") in _TOTALS:
             raise InputError(f"Row {numbers[-1]} looks like a row of totals: {word!r}. Delete it.")
 
+    for row in range(min(len(numbers), 2)):
+        cells = [
+            each.values[each.codes[row]]
+            for each in columns.values()
+            if each.codes[row] >= 0 and alone(each, row)
+        ]
+        marks = [cell for cell in cells if _SUBHEADING.fullmatch(str(cell))]
+        if len(marks) > 1 and len(numbers) > 2:
+            raise InputError(
+                f"Row {numbers[row]} belongs to the header: it has {marks[0]!r}. Delete the rows "
+                "between the column names and the first person."
+            )
+
     first = [column for column in columns.values() if column.codes[0] >= 0]
     if all(alone(column, 0) and not _is_number(column.values[0]) for column in first):
         for column in first:
@@ -130,4 +157,28 @@ def _check_rows(columns: dict[str, Distinct], numbers: Array) -> None:
                 raise InputError(
                     f"Row {numbers[0]} looks like units or a second header: it has "
                     f"{column.values[0]!r} above a column of numbers. Delete it."
+                )
+
+
+def _check_footnotes(columns: list[Distinct], numbers: Array) -> None:
+    """Refuse stray texts under the table, which would be completed like people."""
+    filled = np.count_nonzero([column.codes >= 0 for column in columns], axis=0)
+    full = np.flatnonzero(filled > max(len(columns) // 3, 1))
+    start = int(full[-1]) + 1 if len(full) else len(numbers)
+    # Values are numbered as they appear, so those of the rows above come first.
+    known = [column.values[: column.codes[:start].max() + 1] for column in columns]
+    for row in range(start, min(start + TOP_ROWS, len(numbers))):
+        cells = [
+            (each, own) for each, own in zip(columns, known, strict=True) if each.codes[row] >= 0
+        ]
+        if not all(_is_word(column.values[column.codes[row]]) for column, _ in cells):
+            continue
+        for column, above in cells:
+            text = column.values[column.codes[row]]
+            is_apart = numbers[row] > numbers[row - 1] + 1 and " " in text
+            is_alien = len(columns) > 2 and len(above) > 2 and not any(map(_is_word, above))
+            if column.codes[row] >= len(above) and (is_apart or is_alien or _FOOTNOTE.match(text)):
+                raise InputError(
+                    f"Row {numbers[row]} looks like a note under the table: {text[:40]!r}. Delete "
+                    "it, and any other notes."
                 )

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 import pyreadstat
 
-from sklearn_jointimpute._messages import check_limit
+from sklearn_jointimpute._messages import check_limit, listing, warn
 from sklearn_jointimpute._spelling import as_text
-from sklearn_jointimpute.exceptions import InputError
+from sklearn_jointimpute.exceptions import FileWarning, InputError
 from sklearn_jointimpute.io._edits import added_columns, apply, find_changes
 from sklearn_jointimpute.io._survey import (
     MAX_CELLS,
@@ -100,18 +100,43 @@ def storable(column: Any, was_text: bool = False) -> Any:
     return column.astype(object).map(as_text, na_action="ignore").astype(object).fillna("")
 
 
+def _at_fault(writer: Callable[..., None], data: Any, path: Path, options: dict[str, Any]) -> str:
+    """Find the column that the writer refuses, since its message seldom tells."""
+    for name in data:
+        try:
+            writer(data[[name]], path, **options)
+        except FAILURES:
+            return f"Column {name!r}"
+    return "The survey"
+
+
+def _check_labels(options: dict[str, Any], meta: Any, path: Path) -> None:
+    """Say which labels the writer cut to the format's length."""
+
+    def texts(name: str, of_columns: dict[str, str], of_values: dict[str, Any]) -> set[str]:
+        return {
+            text.strip() for text in [of_columns.get(name) or "", *of_values.get(name, {}).values()]
+        }
+
+    given = options["column_labels"], options["variable_value_labels"]
+    saved = meta.column_names_to_labels, meta.variable_value_labels
+    if cut := [name for name in meta.column_names if texts(name, *given) - texts(name, *saved)]:
+        warn(f"A {path.suffix} file cannot hold the labels of {listing(cut)} in full.", FileWarning)
+
+
 def save_checked(
     writer: Callable[..., None], reader: Reader, data: Any, path: Path, **options: Any
 ) -> None:
     """Write, then read back and compare, since the writer reports no value that it mangles."""
     try:
         writer(data, path, **options)
-        saved, _ = _frame(reader, path, user_missing=True, disable_datetime_conversion=True)
+        saved, meta = _frame(reader, path, user_missing=True, disable_datetime_conversion=True)
     except FAILURES as error:
         raise InputError(
-            f"The survey cannot be saved as a {path.suffix} file: {error}. Correct that, or write "
-            "a CSV or Parquet file."
+            f"{_at_fault(writer, data, path, options)} cannot be saved in a {path.suffix} file: "
+            f"{error}. Correct that, or write a CSV or Parquet file."
         ) from None
+    _check_labels(options, meta, path)
     for name, column in data.items():
         kind = pd.api.types.infer_dtype(column)
         if kind in _TIMES:

@@ -39,7 +39,7 @@ def read(path: Path, options: Options) -> SurveyFile:
             size = file.metadata.num_rows * file.metadata.num_columns
             check_limit(size, MAX_CELLS, f"cells in {path.name}", SPLIT_IT)
             table = file.read()
-    except pa.ArrowException as error:
+    except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path.name} cannot be read as a Parquet file: {error}") from None
     data = table.to_pandas(ignore_metadata=True, types_mapper=_nullable)
     if not data.columns.is_unique:

@@ -12,6 +12,11 @@ from sklearn_jointimpute.io._survey import Options, SurveyFile, tags_of
 def read(path: Path, options: Options) -> SurveyFile:
     if path.suffix.lower() == ".xpt":
         survey = read_labelled(path, options, pyreadstat.read_xport)
+        # The format does not count its rows, so the reader cannot tell that some are lost.
+        if path.stat().st_size % 80:
+            raise InputError(
+                f"{path.name} is cut short: its size is no multiple of 80 bytes. Copy it again."
+            )
     else:
         survey = read_labelled(path, options, pyreadstat.read_sas7bdat, user_missing=True)
     # SAS keeps value labels in a catalog of formats, beside the data.

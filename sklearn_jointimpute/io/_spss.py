@@ -12,6 +12,8 @@ from sklearn_jointimpute.io._edits import without_tags
 from sklearn_jointimpute.io._labelled import edited_cells, read_labelled, save_checked, storable
 from sklearn_jointimpute.io._survey import Options, Origin, SurveyFile, tags_of
 
+LONGEST_NAME = 64
+
 
 def read(path: Path, options: Options) -> SurveyFile:
     return read_labelled(path, options, pyreadstat.read_sav, user_missing=True)
@@ -51,6 +53,7 @@ def _save(survey: SurveyFile, data: Any, path: Path, types: dict[str, str], **op
         pd.DataFrame(columns),
         path,
         compress=path.suffix.lower() == ".zsav",
+        row_compress=path.suffix.lower() != ".zsav",
         column_labels=survey.variable_labels,
         variable_value_labels=labels,
         missing_ranges=ranges,

@@ -11,6 +11,8 @@ from sklearn_jointimpute.exceptions import FileWarning
 from sklearn_jointimpute.io._labelled import edited_cells, read_labelled, save_checked, storable
 from sklearn_jointimpute.io._survey import Options, Origin, SurveyFile, tags_of
 
+LONGEST_NAME = 32
+_LONGEST_LABEL = 80
 _LARGEST_LONG = 2_147_483_620
 
 
@@ -77,12 +79,16 @@ def _save(survey: SurveyFile, data: Any, path: Path, types: dict[str, str], **op
             "or missing codes.",
             FileWarning,
         )
+    titles = {name: text[:_LONGEST_LABEL] for name, text in survey.variable_labels.items()}
+    if cut := [name for name, text in survey.variable_labels.items() if text != titles[name]]:
+        warn(f"The labels of {listing(cut)} are cut to Stata's 80 characters.", FileWarning)
     save_checked(
         pyreadstat.write_dta,
         pyreadstat.read_dta,
         pd.DataFrame(columns),
         path,
-        column_labels=survey.variable_labels,
+        version=14,  # The first with Unicode, which the most programs read.
+        column_labels=titles,
         variable_value_labels=labels,
         missing_user_values=letters,
         **options,

@@ -44,7 +44,7 @@ def read_columns(
         for name, column in columns.items()
     }
     decimal = decimal or _find_decimal(columns, readings, separator)
-    data = {name: _typed(column, readings[name][decimal]) for name, column in columns.items()}
+    data = {name: typed_column(column, readings[name][decimal]) for name, column in columns.items()}
     return pd.DataFrame(data), decimal
 
 
@@ -77,7 +77,8 @@ def _find_decimal(
     return "," if marks and separator == ";" else "."
 
 
-def _typed(column: Distinct, numbers: list[float] | None) -> Any:
+def typed_column(column: Distinct, numbers: list[float] | None) -> Any:
+    """Give a column as these numbers, one for each of its values, or else as it is."""
     if numbers is not None and not are_codes(numbers):
         series = pd.Series(np.array([*numbers, np.nan])[column.codes])
         is_whole = numbers and all(each.is_integer() and abs(each) < 1e15 for each in numbers)

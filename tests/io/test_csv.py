@@ -97,6 +97,7 @@ def test_another_code_page_must_be_named(tmp_path, word, encoding):
         ("x,y\na,b\n1,2", {"header": 2}, [1]),
         ("x,y\na,b\n1,2", {"columns": ["A"]}, [1]),
         ("a:b\n1:2", {"separator": ":"}, [1]),
+        ("a,b,c\nr1,1,1\nr2,2,1\nr3,3,1\n\nr4,,", {}, ["r1", "r2", "r3", "r4"]),
         ("a,b,c\nx,Part,1\ny,Total,2", {}, ["x", "y"]),
     ],
 )
@@ -116,6 +117,18 @@ def test_values(tmp_path, text, options, expected):
         (CLEAN + CLEAN, {}, "Row 10 repeats the header"),
         (CLEAN + "Total,,,10.35,\n", {}, "Row 10 looks like a row of totals"),
         (CLEAN.replace("001", ",,,kg,\n001"), {}, "Row 2 looks like units"),
+        (
+            CLEAN.replace(
+                "001", "Id,Sex?,Pain?,W,Note\n" + '"{""ImportId"":""a""}",' * 4 + "\n001"
+            ),
+            {},
+            "Row 3 belongs to the header",
+        ),
+        ("id,a,b\n,Response,Response\n1,x,y\n2,y,x", {}, "Row 2 belongs to the header"),
+        (CLEAN + "Source: wave 1,,,,\n", {}, "Row 10 looks like a note"),
+        (CLEAN + "\nMade in May,,,,\n", {}, "Row 11 looks like a note"),
+        (CLEAN + ",,,rounded,\n", {}, "Row 10 looks like a note"),
+        ("1,2\n3,4", {}, "no header.*--header 1"),
         ("Who,,What,How,\n" + CLEAN, {}, "row 1 or in row 2.*--header"),
         (CLEAN.splitlines()[0], {}, "no rows"),
         (CLEAN + "\0", {}, "Line 10 holds a NUL"),

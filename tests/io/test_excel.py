@@ -1,4 +1,5 @@
 import datetime
+import struct
 import zipfile
 
 import openpyxl
@@ -110,3 +111,55 @@ def test_a_title_may_be_merged_but_not_the_answers(tmp_path):
     book.save(path)
     with pytest.raises(InputError, match="B3:B4 are merged"):
         read_survey(path)
+
+
+def test_a_damaged_workbook(tmp_path):
+    path = workbook(tmp_path, Data=ROWS)
+    raw = path.read_bytes()
+    at = raw.index(b"sheet1.xml") + len("sheet1.xml")
+    path.write_bytes(raw[:at] + b"\xff" * 8 + raw[at + 8 :])
+    with pytest.raises(InputError, match="cannot be read as a workbook"):
+        read_survey(path)
+
+
+def old_workbook(path, rows, merged=b""):
+    """Write the records of Excel 97. A tuple is a cell's record: its type, style and content."""
+
+    def record(kind, content):
+        return struct.pack("<HH", kind, len(content)) + content
+
+    def cell(row, column, value):
+        if isinstance(value, str):
+            value = 0x204, 0, struct.pack("<HB", len(value), 0) + value.encode("latin-1")
+        elif not isinstance(value, tuple):
+            value = 0x203, 0, struct.pack("<d", value)
+        return record(value[0], struct.pack("<3H", row, column, value[1]) + value[2])
+
+    def start(kind):
+        return record(0x809, struct.pack("<4H8x", 0x600, kind, 0, 1997))
+
+    end = record(0xA, b"")
+    styles = b"".join(record(0xE0, struct.pack("<3H14x", 0, form, 4)) for form in (0, 14))
+    head = start(5) + styles
+    head += record(0x85, struct.pack("<I4B", len(head) + 20, 0, 0, 4, 0) + b"Data") + end
+    cells = [cell(at, *each) for at, row in enumerate(rows) for each in enumerate(row)]
+    path.write_bytes(head + start(0x10) + b"".join(cells) + (merged and record(0xE5, merged)) + end)
+    return path
+
+
+def test_an_old_workbook(tmp_path):
+    day, error, true = (
+        (0x203, 1, struct.pack("<d", 45352.5)),
+        (0x205, 0, b"*\1"),
+        (0x205, 0, b"\1\0"),
+    )
+    rows = [["Title"], ["id", "pain", "day", "note"], ["007", 1, day, error], ["é", "", day, true]]
+    survey = read_survey(old_workbook(tmp_path / "a.xls", rows))
+    assert survey.details == {"sheet": "Data", "decimal": ".", "header": 2}
+    write_survey(survey, tmp_path / "a.xlsx")
+    assert list(openpyxl.load_workbook(tmp_path / "a.xlsx").active.values)[1:] == [
+        ("007", 1, DAY, "#N/A"),
+        ("é", None, DAY, True),
+    ]
+    with pytest.raises(InputError, match="B3:B4 are merged"):
+        read_survey(old_workbook(tmp_path / "a.xls", rows, struct.pack("<5H", 1, 2, 3, 1, 1)))

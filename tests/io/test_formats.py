@@ -23,7 +23,7 @@ def test_a_text_file_keeps_its_values_in_every_format(tmp_path, suffix):
     assert [values(again[name]) for name in again] == [values(survey.data[name]) for name in again]
 
 
-@pytest.mark.parametrize("suffix", [*SUFFIXES[1:], "sas7bdat", "xpt", "xls"])
+@pytest.mark.parametrize("suffix", [*SUFFIXES[1:], "sas7bdat", "xpt", "xls", "ods"])
 def test_a_file_that_is_not_what_its_name_says(tmp_path, suffix):
     with pytest.raises(InputError, match=f"a.{suffix} cannot be read"):
         read_survey(saved(tmp_path, CLEAN, name=f"a.{suffix}"))

@@ -138,3 +138,21 @@ def test_sas_with_its_catalog(tmp_path, monkeypatch):
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, catalog))
     write_survey(read_survey(path), tmp_path / "a.dta")
     assert read_survey(tmp_path / "a.dta").value_labels == {"SEX": {1: "Male"}}
+
+
+def test_a_transport_file_that_was_cut_short(tmp_path):
+    path = tmp_path / "a.xpt"
+    pyreadstat.write_xport(pd.DataFrame({"A": np.arange(100.0)}), path)
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(InputError, match="cut short"):
+        read_survey(path)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "letter", "kept"), [("dta", "x", 80), ("dta", "é", 80), ("sav", "x", 256)]
+)
+def test_a_long_label_is_cut_with_a_warning(tmp_path, suffix, letter, kept):
+    survey = SurveyFile(pd.DataFrame({"a": [1]}), variable_labels={"a": letter * 300})
+    with pytest.warns(FileWarning, match="labels of 'a'"):
+        write_survey(survey, tmp_path / f"a.{suffix}")
+    assert read_survey(tmp_path / f"a.{suffix}").variable_labels == {"a": letter * kept}
