@@ -3,6 +3,7 @@
 import re
 from argparse import Namespace
 from collections import Counter
+from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any
 
@@ -20,7 +21,11 @@ from sklearn_jointimpute.io import SurveyFile, read_survey
 
 _NO_ANSWER = re.compile(
     r"n/?a|#.+[!?]|#n/a|nan|null|\.|\?|-+|-[789]+|missing|refused|no answer|not stated|dk"
-    r"|do(n['\u2019]?t| not) know|prefer not to (say|answer)"
+    r"|not applicable|inapplicable|not asked|do(n['\u2019]?t| not) know|prefer not to (say|answer)"
+)
+_NOT_ASKED = re.compile(
+    r"\b((not |in)applicable|inap|iap|nap|not asked|(does|did) not apply|(not in|out of) universe"
+    r"|niu|(valid|legitimate|logical) skip)\b"
 )
 _DATE = re.compile(
     r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])(\d\d?|[A-Za-z]{3,9})\3\d{4})([ T]\d\d?:\d\d.*)?"
@@ -53,6 +58,19 @@ def find(survey: SurveyFile, name: str) -> str:
         hint = f"Did you mean {near[0]!r}?" if near else f"Its columns are {listing(names, 30)}."
         raise InputError(f"The file has no column {name!r}. {hint}")
     return found[0]
+
+
+def missing_codes(survey: SurveyFile, words: list[str]) -> tuple[list[str], dict[str, list[str]]]:
+    """Split ``--missing`` into the codes for every item, and those given as ``NAME=CODE``."""
+    names, shared = set(map(folded, survey.data)), []
+    own: dict[str, list[str]] = {}
+    for word in words:
+        name, sign, code = word.partition("=")
+        if sign and folded(name) in names:
+            own.setdefault(find(survey, name), []).append(code)
+        else:
+            shared.append(word)
+    return shared, own
 
 
 def spells(survey: SurveyFile, name: str, value: Any, words: list[str], ignore_case: bool) -> bool:
@@ -101,6 +119,17 @@ def answers(survey: SurveyFile, name: str, missing: list[str], ignore_case: bool
     return pd.Series(np.array([*values, None], dtype=object)[codes], dtype=object)
 
 
+def not_asked(survey: SurveyFile, name: str, missing: list[str], ignore_case: bool) -> Any:
+    """Mark the declared gaps whose label says that the question did not apply."""
+    codes = [
+        code
+        for code, label in survey.value_labels.get(name, {}).items()
+        if _NOT_ASKED.search(folded(label)) and not spells(survey, name, code, missing, ignore_case)
+    ]
+    gaps = survey.data[name].isna()
+    return gaps & (survey._origin.cells[name].isin(codes) if codes and survey._origin else False)
+
+
 def _labelled(codes: Any, values: list[Any], labels: dict[Any, str]) -> Any:
     """Show codes by their labels, in the order of the codes. Codes of one label stay apart."""
     ordered = sorted(set(values))
@@ -119,6 +148,7 @@ def weights(survey: SurveyFile, name: str, decimal: str | None, allow_blanks: bo
     """Give the weights as numbers. To a variance class, a blank marks a row outside the scope."""
     codes, distinct = pd.factorize(survey.data[name])
     values = [each.strip() if isinstance(each, str) else each for each in distinct.tolist()]
+    values = [float(each) if isinstance(each, Decimal) else each for each in values]
     if not allow_blanks and codes.min() < 0:
         raise InputError(
             f"The weight {name!r} is blank in row {codes.argmin() + 1} of the data. Fill it in, "
@@ -153,12 +183,17 @@ def kind(column: Any, name: str) -> str:
     return reason or kind_of(read_distinct(table, variable), variable, False)
 
 
-def likely_missing(column: Any, labels: dict[Any, str]) -> list[str]:
-    """Give the answers that look like codes for no answer."""
+def distinct_answers(column: Any) -> list[Any]:
+    """Give each value once, or none if they are nested."""
     try:
-        values = column.dropna().unique().tolist()
+        return list(column.dropna().unique().tolist())
     except TypeError:
         return []
+
+
+def likely_missing(column: Any, labels: dict[Any, str]) -> list[str]:
+    """Give the answers that look like codes for no answer."""
+    values = distinct_answers(column)
     numbers = sorted(value for value in values if type(value) in (int, float))
     if not numbers:
         return [text for text in map(as_text, values) if _NO_ANSWER.fullmatch(folded(text))]

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklearn_jointimpute._command.advice import role_of
 from sklearn_jointimpute._command.columns import answers, kind, open_survey
 from sklearn_jointimpute._command.job import Job, named_columns, progress
 from sklearn_jointimpute._command.printing import print_table
 from sklearn_jointimpute._files import check_output, staged
 from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
-from sklearn_jointimpute._messages import check_limit
+from sklearn_jointimpute._messages import check_limit, listing, warn
 from sklearn_jointimpute._spelling import as_text, folded
-from sklearn_jointimpute.exceptions import InputError
+from sklearn_jointimpute.exceptions import FileWarning, InputError
 from sklearn_jointimpute.io import SurveyFile, write_survey
+from sklearn_jointimpute.io._formats import check_writable, longest_name
 
 _MOST_PANELS = 60
 
@@ -25,6 +27,8 @@ def run(options: Namespace) -> None:
     guide = options.output.with_name(f"{options.output.name}.instructions.txt")
     for path in filter(None, [options.output, options.picture, options.replicates and guide]):
         check_output(path, options.file)
+    if options.picture and options.picture.resolve() == options.output.resolve():
+        raise InputError(f"{options.output} cannot be both the output and the picture.")
     if (options.strata or options.psu) and not options.replicates and options.items:
         raise InputError("--strata and --psu serve only the replicate weights. Add --replicates.")
     progress(f"Reading {options.file}")
@@ -35,9 +39,11 @@ def run(options: Namespace) -> None:
         survey = open_survey(options, named, keep_empty_rows=True)
     job = Job(survey, options, [] if options.items else list(survey.data), [])
     if not job.items:
-        raise InputError("No column has gaps to fill. Give their codes in --missing.")
-    flags = {item: f"{item}_imputed" for item in job.items}
+        hint = " ".join(["No column has gaps to fill.", *job.codes_left[:3]])
+        raise InputError(f"{hint} Give the codes of the gaps in --missing.")
+    flags = _flags(job.items, longest_name(options.output))
     _check_new(survey, list(flags.values()))
+    check_writable(options.output, [*survey.data, *flags.values()])
 
     progress(f"Imputing {len(job.items):,} item(s) in {len(job.frame):,} rows")
     if options.replicates:
@@ -66,8 +72,25 @@ def run(options: Namespace) -> None:
         print_table([[item, "observed", "imputed"], *rows])
         print()
     print(f"Filled {filled.to_numpy().sum():,} gap(s) in {filled.any(axis=1).sum():,} row(s).")
+    if job.classes:
+        print(f"Donors came from the classes of {listing(job.classes)}.")
+    else:
+        print(f"Predictors other than the items: {listing(job.covariates) or 'none'}.")
     if instructions:
         print(f"For R, Stata and SAS, see {guide}.")
+
+
+def _flags(items: list[str], longest: int | None) -> dict[str, str]:
+    """Name each item's flag. One that the format could not hold is cut short, and numbered."""
+    flags = {item: f"{item}_imputed" for item in items}
+    long = [item for item, flag in flags.items() if longest and len(flag) > longest]
+    for number, item in enumerate(long, start=1):
+        ending = f"_{number}_imputed"
+        flags[item] = item[: (longest or 0) - len(ending)] + ending
+    if long:
+        pairs = ", ".join(f"{flags[item]!r} for {item!r}" for item in long)
+        warn(f"A name may have {longest} characters, so the flags are {pairs}.", FileWarning)
+    return flags
 
 
 def _check_new(survey: SurveyFile, names: list[str]) -> None:
@@ -83,12 +106,15 @@ def _release(job: Job) -> tuple[Any, dict[str, Any], str]:
     others = {
         name: answers(job.survey, name, [], job.options.ignore_case)
         for name in job.survey.data
-        if name not in job.frame
+        if name not in job.frame and not role_of(name)
     }
     usable = {
         name: own for name, own in others.items() if kind(own, name) in (CATEGORICAL, NUMERIC)
     }
-    frame = pd.DataFrame(dict(sorted((dict(job.frame.items()) | usable).items())))
+    # Of the rest, it needs only the names that its new columns must avoid.
+    taken = [name for name in job.survey.data if name.lower().startswith(("replicate", "weight"))]
+    columns = dict.fromkeys(taken, 0) | dict(job.frame.items()) | usable
+    frame = pd.DataFrame(dict(sorted(columns.items())))
     release = job.variance(job.imputer()).fit(frame).export(frame)
     data = release.data.set_axis(release.rows).reindex(frame.index)
     names = [*release.replicate_columns]

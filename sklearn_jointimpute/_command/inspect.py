@@ -3,7 +3,14 @@
 from argparse import Namespace
 from typing import Any
 
-from sklearn_jointimpute._command.columns import answers, kind, likely_missing, open_survey
+from sklearn_jointimpute._command.advice import role_of
+from sklearn_jointimpute._command.columns import (
+    answers,
+    kind,
+    likely_missing,
+    missing_codes,
+    open_survey,
+)
 from sklearn_jointimpute._command.printing import print_table
 from sklearn_jointimpute._spelling import as_text
 
@@ -19,13 +26,15 @@ def run(options: Namespace) -> None:
     details = "".join(f"; {key} {value!r}" for key, value in survey.details.items())
     print(f"{len(survey.data):,} rows, {survey.data.shape[1]:,} columns{details}\n")
     rows = [["column", "kind", "gaps", "declared missing", "likely missing", "label"]]
+    shared, own = missing_codes(survey, options.missing)
     for name in survey.data:
-        column = answers(survey, name, options.missing, options.ignore_case)
+        column = answers(survey, name, shared + own.get(name, []), options.ignore_case)
+        role = role_of(name)
         gaps = column.isna()
         rows.append(
             [
                 name,
-                kind(column, name),
+                f"{role}, by its name" if role else kind(column, name),
                 f"{gaps.sum():,} ({gaps.mean():.0%})",
                 ", ".join(map(_declared, survey.missing_values.get(name, []))),
                 ", ".join(likely_missing(column, survey.value_labels.get(name, {}))),

@@ -7,11 +7,19 @@ from typing import Any
 
 import pandas as pd
 
+from sklearn_jointimpute._command.advice import (
+    codes_left,
+    note_codes_among_answers,
+    note_unused_codes,
+    note_unused_design,
+    role_of,
+)
 from sklearn_jointimpute._command.columns import (
     answers,
     find,
     kind,
-    likely_missing,
+    missing_codes,
+    not_asked,
     spells,
     weights,
 )
@@ -31,6 +39,7 @@ def named_columns(options: Namespace) -> list[str]:
     """Give every column that the options of imputation and design name."""
     skips = [name for item, gate, _ in options.skip for name in (item, gate)]
     roles = options.items + options.covariates + options.classes + options.categorical
+    roles += options.exclude
     return [*roles, *skips, *options.strata, *options.psu, *filter(None, [options.weight])]
 
 
@@ -61,57 +70,95 @@ class Job:
         self.verbose = int(sys.stderr.isatty() and find_spec("tqdm") is not None)
         design = [*self.strata, *self.psu, self.weight]
         others = [*self.covariates, *self.classes, *design]
-        candidates = [name for name in candidates if name not in others]
+        excluded = [find(survey, name) for name in options.exclude]
+        if both := [name for name in excluded if name in [*self.items, *others]]:
+            raise InputError(f"--exclude names {listing(both)}, and so does another option.")
+        free = [name for name in candidates if name not in [*others, *excluded]]
         gates = [find(survey, gate) for _, gate, _ in options.skip]
+        tabulated = [name for name in candidates if name in also]
+        columns = self._read(
+            [*self.items, *free, *tabulated, *self.covariates], [*also, *gates, *others]
+        )
+        if not self.items:
+            self._choose_items(columns, free, also)
+        if not self.classes:
+            taken = [*self.items, *self.covariates, *design, *excluded]
+            self.covariates += [name for name in dict.fromkeys(also) if name not in taken]
+        used = {*self.items, *self.covariates, *also, *gates, *others}
+        # Sorted, so that the order of the file's columns does not change the draws.
+        self.frame = pd.DataFrame({name: columns[name] for name in sorted(used - {None})})
+        if not options.items:
+            note_codes_among_answers(survey, self.frame[self.items], options.missing)
+        self._unasked = self._mark_unasked()
+        roles = ["weight", "strata", "psu"] if options.replicates else ["weight"]
+        unset = [role for role in roles if not getattr(self, role)]
+        note_unused_design(survey, unset, [*also, *others, *excluded, *self.items])
+
+    def _read(self, coded: list[str], others: list[str | None]) -> dict[str, Any]:
+        """Give working copies of columns. A missing code without a name applies to ``coded``."""
+        survey, options = self.survey, self.options
+        shared, own = missing_codes(survey, options.missing)
+        self.missing = {name: own.get(name, []) for name in others if name}
+        self.missing |= {name: shared + own.get(name, []) for name in coded}
         columns = {
-            name: answers(
-                survey,
-                name,
-                options.missing if name in self.items or name in candidates else [],
-                options.ignore_case,
-            )
-            for name in dict.fromkeys([*self.items, *candidates, *also, *gates, *others])
-            if name is not None
+            name: answers(survey, name, codes, options.ignore_case)
+            for name, codes in self.missing.items()
         }
         if self.weight:
             columns[self.weight] = weights(
                 survey, self.weight, options.decimal, bool(options.replicates)
             )
-        if not self.items:
-            self._choose_items(columns, candidates)
-        if not self.classes:
-            taken = [*self.items, *self.covariates, *design]
-            self.covariates += [name for name in dict.fromkeys(also) if name not in taken]
-        used = {*self.items, *self.covariates, *also, *gates, *others}
-        # Sorted, so that the order of the file's columns does not change the draws.
-        self.frame = pd.DataFrame({name: columns[name] for name in sorted(used - {None})})
-        for item in self.items:
-            if codes := likely_missing(self.frame[item], survey.value_labels.get(item, {})):
-                warn(
-                    f"{listing(codes)} in {item!r} counted as answers. For gaps, use --missing.",
-                    FileWarning,
-                )
+        note_unused_codes(survey, self.missing, options.ignore_case)
+        self.codes_left = codes_left(survey, {name: columns[name] for name in coded})
+        for sentence in self.codes_left:
+            warn(f"{sentence} For gaps, use --missing.", FileWarning)
+        return columns
 
-    def _choose_items(self, columns: dict[str, Any], candidates: list[str]) -> None:
-        usable = [
-            name
-            for name in sorted(set(candidates))
-            if name in self.categorical or kind(columns[name], name) in (CATEGORICAL, NUMERIC)
-        ]
+    def _mark_unasked(self) -> dict[str, str]:
+        """Add a gate for each item that the file marks as not asked of some, and give its name."""
+        gates, marks = {}, {}
+        for item in self.items:
+            marked = not_asked(self.survey, item, self.missing[item], self.options.ignore_case)
+            if marked.any():
+                gates[item] = f"{item} was not asked"
+                marks[gates[item]] = marked
+        if gates:
+            self.frame = pd.concat([self.frame, pd.DataFrame(marks)], axis=1)
+            warn(
+                f"The gaps of {listing(gates)} that are labelled as not applicable stay as they "
+                "are. To fill them, give their code or label in --missing.",
+                FileWarning,
+            )
+        return gates
+
+    def _choose_items(
+        self, columns: dict[str, Any], candidates: list[str], named: list[str]
+    ) -> None:
+        def is_usable(name: str) -> bool:
+            if name in self.categorical:
+                return True
+            # A missing code may hit an id, which then no longer looks like one.
+            is_id = self.missing[name] and kind(self.survey.data[name], name) == "ids"
+            is_design = name not in named and role_of(name)
+            return not (is_id or is_design) and kind(columns[name], name) in (CATEGORICAL, NUMERIC)
+
+        usable = list(filter(is_usable, sorted(set(candidates))))
         gaps = [name for name in dict.fromkeys(candidates) if columns[name].isna().any()]
         self.items = [name for name in usable if name in gaps]
         if not self.classes:
             self.covariates += [name for name in usable if name not in gaps]
         if left := [name for name in gaps if name not in usable]:
             warn(
-                f"The gaps of {listing(left)} are left, as those of ids, free text, dates and "
-                "empty columns are. To fill one, name it in --items.",
+                f"The gaps of {listing(left)} are left, as those of ids, weights, strata, PSUs, "
+                "free text, dates and empty columns are. To fill one, name it in --items.",
                 FileWarning,
             )
 
     def skips(self) -> dict[str, list[dict[str, Any]]]:
         """Give ``--skip`` in the values of the working frame."""
-        skips: dict[str, list[dict[str, Any]]] = {}
+        skips: dict[str, list[dict[str, Any]]] = {
+            item: [{gate: [True]}] for item, gate in self._unasked.items()
+        }
         for item, gate, word in self.options.skip:
             item, gate = find(self.survey, item), find(self.survey, gate)
             given = self.survey.data[gate]

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 _EXAMPLES = {
     "inspect": ["survey.sav", "survey.xlsx --sheet 2024 --missing -9 Refused"],
     "impute": [
-        "survey.dta completed.dta --weight wt --missing -9",
+        "survey.dta completed.dta --weight wt --missing -9 age=999",
         "survey.csv completed.csv --items vote income --classes sex region",
         "survey.sav release.sav --weight wt --strata stratum --psu psu --replicates",
     ],
@@ -21,6 +21,13 @@ _EXAMPLES = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"jointimpute: error: {message}. See {self.prog} --help.\n")
+
+
+class _Skip(argparse.Action):
+    def __call__(self, parser: Any, options: Any, words: Any, flag: Any = None) -> None:
+        if len(words) < 3:
+            parser.error("--skip needs an item, the question that leads to it, and an answer")
+        options.skip = [*options.skip, *((*words[:2], answer) for answer in words[2:])]
 
 
 def _help(description: str, *commands: str) -> dict[str, Any]:
@@ -85,15 +92,16 @@ def _add_imputing(parser: argparse.ArgumentParser, default_items: str) -> None:
     add = parser.add_argument_group("imputation").add_argument
     add("--items", **_names(f"the columns to fill; by default {default_items}"))
     add("--covariates", **_names("columns that predict them, and are left as they are"))
+    add("--exclude", **_names("columns that are neither filled nor used to predict"))
     add("--classes", **_names("use a balanced hot deck in these classes, the main one first"))
     add("--categorical", **_names("numeric columns that hold codes"))
     add(
         "--skip",
-        nargs=3,
-        action="append",
+        nargs="+",
+        action=_Skip,
         default=[],
-        metavar=("ITEM", "GATE", "ANSWER"),
-        help="ITEM was not asked, and stays blank, where GATE has this ANSWER; may be repeated",
+        metavar=("ITEM GATE ANSWER", "ANSWER"),
+        help="ITEM was not asked, and stays blank, where GATE has an ANSWER; may be repeated",
     )
     add("--weight", metavar="NAME", help="the column of survey weights")
     add("--keep-labels", action="store_true", help="accept labels that look like mistakes")
@@ -120,7 +128,7 @@ def _add_design(parser: argparse.ArgumentParser, replicates: str | None, purpose
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading").add_argument
-    add("--missing", **_names("codes or labels that are gaps in the items", "CODE"))
+    add("--missing", **_names("codes or labels that are gaps; NAME=CODE for one column", "CODE"))
     add("--ignore-case", action="store_true", help="count Yes and yes as one answer")
     add("--decimal", choices=[".", ","], metavar="MARK", help="of numbers stored as text: . or ,")
     add("--encoding", help="such as cp1251, for a file that does not tell")

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from sklearn_jointimpute._command.parsing import make_parser
+from sklearn_jointimpute._command.wording import in_flags
 from sklearn_jointimpute.exceptions import JointImputeWarning, LabelWarning
 
 
@@ -24,6 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             import_module(f"{__package__}.{options.command}").run(options)
         except LabelWarning as warning:
             return _fail(f"{warning} The options are --ignore-case, --missing and --keep-labels.")
+        except BrokenPipeError:  # As under `| head`. Printing comes after the files are written.
+            pass
         except ModuleNotFoundError as error:
             extra = "plot" if "matplotlib" in str(error) else "io"
             return _fail(f"This needs {error.name}. Install sklearn-jointimpute[{extra}].")
@@ -34,10 +37,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return _fail("Interrupted.", 130)
     for note in dict.fromkeys(str(each.message) for each in notes):
-        print("Note:", *note.splitlines(), file=sys.stderr)
+        _say("Note:", note)
     return 0
 
 
 def _fail(message: str, status: int = 1) -> int:
-    print("jointimpute: error:", *message.splitlines(), file=sys.stderr)
+    _say("jointimpute: error:", message)
     return status
+
+
+def _say(start: str, message: str) -> None:
+    """Print one line. Other libraries quote users' text with its control characters."""
+    line = " ".join(in_flags(message).splitlines())
+    print(start, "".join(c if c.isprintable() else repr(c)[1:-1] for c in line), file=sys.stderr)

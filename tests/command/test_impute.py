@@ -1,3 +1,5 @@
+import re
+import shlex
 import sys
 
 import matplotlib.image
@@ -107,6 +109,9 @@ def test_a_weight_with_a_quoted_decimal_comma(run, tmp_path):
         ("id,sex,pain", "PAIN,sex,Pain", "", "could be 'PAIN', 'Pain'"),
         ("note", "Pain_imputed", "", "already has a column 'pain_imputed'"),
         ("", "", "--covariates id", "no --covariates"),
+        ("", "", "--exclude sex", "so does another option"),
+        ("", "", "--seed -1", "--seed must be"),
+        ("", "", "--picture out.csv", "both the output and the picture"),
         ("", "", "--psu id", "Add --replicates"),
         ("", "", "--picture in.csv", "never overwritten"),
         ("", "", "--picture chart.doc", "'doc' is not supported"),
@@ -118,9 +123,9 @@ def test_errors(run, tmp_path, old, new, options, cause):
 
 
 def test_a_late_failure_leaves_neither_file_nor_picture(run, tmp_path):
-    saved(tmp_path, "a b,c\nx,1\n,2\n")
-    saved(tmp_path, "an older result", name="out.dta")
-    assert "'a b'" in run("impute in.csv out.dta --picture chart.svg", status=1).err
+    saved(tmp_path, "a,c\nx,\x1bb\n,b\n")
+    saved(tmp_path, "an older result", name="out.xlsx")
+    assert "cannot hold" in run("impute in.csv out.xlsx --picture chart.svg", status=1).err
     saved(tmp_path, "a,b\nx,1\ny,2\n")
     assert "No column has gaps" in run("impute in.csv out.csv", status=1).err
 
@@ -156,3 +161,87 @@ def test_a_row_outside_the_scope_stays_as_it_was(run, survey):
     assert completed["vote"].isna().tolist() == [True] + [False] * 239
     assert completed["replicate_20"].eq(0).tolist() == [True] + [False] * 239
     assert completed["vote"].eq(survey["vote"]).equals(survey["vote"].notna())
+
+
+def test_a_code_for_one_column(run, tmp_path):
+    rows = "\n".join(f"{7 * at + 2},{at % 12 + 1},{[1, 2, 9][at % 3]}" for at in range(24))
+    saved(tmp_path, f"n,age,vote\n{rows}")
+    assert "'9' in 'vote' counted as answers" in run("impute in.csv out.csv", status=1).err
+    assert "among the answers of 'age', such" in run("impute in.csv out.csv --missing 9").err
+    assert list(pd.read_csv("out.csv"))[3:] == ["age_imputed", "vote_imputed"]  # n is an id.
+    notes = run("impute in.csv out.csv --missing Vote=9 Refsued").err
+    assert notes == "Note: --missing names 'Refsued', which matched no answer.\n"
+    completed = pd.read_csv("out.csv")
+    assert (list(completed)[3:], set(completed["vote"])) == (["vote_imputed"], {1, 2})
+
+
+def test_a_file_from_r_has_numbers_once_na_is_filled(run, survey):
+    survey.to_csv("in.csv", index=False, na_rep="NA")
+    assert (
+        "'income'" in run("impute in.csv out.csv --items vote --covariates income --missing NA").out
+    )
+    run("impute in.csv out.dta --items income --missing NA")
+    assert pd.read_stata("out.dta")["income"].isin(survey["income"].dropna()).all()
+
+
+def test_columns_of_the_design_are_not_filled(run, survey):
+    gappy = survey["income"]
+    survey.assign(WTSAF2YR=gappy, CaseId=gappy, zip=gappy, Weight=gappy).to_csv(
+        "in.csv", index=False
+    )
+    printed = run("impute in.csv out.csv --exclude zip income")
+    assert list(pd.read_csv("out.csv"))[11:] == ["Weight_imputed", "vote_imputed"]
+    assert "gaps of 'WTSAF2YR', 'CaseId' are left" in printed.err
+    assert (
+        "No --weight was given, so none is used. If the file has it in 'WTSAF2YR', 'w',"
+        in printed.err
+    )
+    assert "Predictors other than the items: 'sex', 'w'." in printed.out
+
+
+@pytest.mark.parametrize(("suffix", "unasked", "refused"), [("sav", -1, -9), ("dta", "i", "r")])
+def test_a_question_that_did_not_apply_is_not_filled(run, suffix, unasked, refused):
+    declared = "missing_ranges" if suffix == "sav" else "missing_user_values"
+    getattr(pyreadstat, f"write_{suffix}")(
+        pd.DataFrame({"job": [1, 1, unasked, refused]}),
+        f"in.{suffix}",
+        variable_value_labels={"job": {1: "Yes", unasked: "Not applicable", refused: "Refused"}},
+        **{declared: {"job": [unasked, refused]}},
+    )
+    line, read = f"impute in.{suffix} out.{suffix}", getattr(pyreadstat, f"read_{suffix}")
+    assert "not applicable stay" in run(line).err
+    assert read(f"out.{suffix}", user_missing=True)[0]["job"].tolist() == [1, 1, unasked, 1]
+    run(f"tables in.{suffix} out.csv --tables job --measure total")
+    assert pd.read_csv("out.csv")["estimate"].tolist() == [3]
+    run(f"{line} --missing", "Not applicable")
+    assert read(f"out.{suffix}")[0]["job"].tolist() == [1] * 4
+
+
+def test_the_advice_on_skips_can_be_pasted(run, tmp_path):
+    rows = "Not now,\nNever,\nYes,a\nYes,b\nYes,a\nYes,b\n" * 50
+    saved(tmp_path, f"ever,now\n{rows}Yes,\n")
+    advice = shlex.split(run("impute in.csv out.csv").err.partition("blank with ")[2])
+    assert advice == ["--skip", "now", "ever", "Never", "Not now", "."]
+    assert "Filled 1 gap(s)" in run("impute in.csv out.csv", *advice[:-1]).out
+
+
+def test_flags_fit_in_stata(run):
+    names = ["q" * 31 + end for end in "ab"]
+    pyreadstat.write_dta(pd.DataFrame([[1, 1], [1, None], [None, 1]], columns=names), "in.dta")
+    assert "32 characters" in run("impute in.dta out.dta").err
+    flags = pd.read_stata("out.dta").drop(columns=names).to_dict("list")
+    assert flags == {"q" * 22 + "_1_imputed": [0, 0, 1], "q" * 22 + "_2_imputed": [0, 1, 0]}
+
+
+@pytest.mark.parametrize(("output", "cause"), [("a.xls", "be written"), ("a.dta", "Column 'a.b'")])
+def test_a_hopeless_output_is_refused_before_imputing(run, tmp_path, monkeypatch, output, cause):
+    monkeypatch.delattr("sklearn_jointimpute._command.job.Job.imputer")
+    saved(tmp_path, "c,a.b\nx,1\n,2\n")
+    assert cause in run(f"impute in.csv {output}", status=1).err
+
+
+def test_new_weights_avoid_the_names_in_the_file(run, survey, tmp_path):
+    survey.assign(replicate_1=survey["w"], replicate_id=survey["id"]).to_csv("in.csv", index=False)
+    run("impute in.csv out.csv --items vote --classes sex --weight w --psu psu --replicates")
+    prefix = re.search(r"\((\w+)\*", (tmp_path / "out.csv.instructions.txt").read_text())[1]
+    assert pd.read_csv("out.csv").columns.str.startswith(prefix).sum() == 12

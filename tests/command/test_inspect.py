@@ -17,6 +17,7 @@ def test_kinds_and_gaps(run, survey):
     gaps = survey["vote"].isna()
     assert found["vote"] == ["categorical", f"{gaps.sum()} ({gaps.mean():.0%})"]
     assert [found[name][0] for name in ("id", "income", "blank")] == ["ids", "numeric", "empty"]
+    assert found["stratum"][0] == "strata, by its name"
     assert found["ticks"][0].startswith("nested")
 
 

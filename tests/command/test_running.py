@@ -11,7 +11,9 @@ def test_the_examples_in_the_help_are_valid(run, command):
         assert "No such file" in run(example.replace("jointimpute", ""), status=1).err
 
 
-@pytest.mark.parametrize("line", ["", "impute a.csv", "impute a.csv b.csv --replicates 1"])
+@pytest.mark.parametrize(
+    "line", ["", "impute a.csv", "impute a.csv b.csv --replicates 1", "impute a b --skip c d"]
+)
 def test_wrong_usage(run, line):
     assert "--help" in run(line, status=2).err
 
@@ -29,3 +31,7 @@ def test_a_stop_while_writing_leaves_nothing(run, survey, monkeypatch, error, st
 
     monkeypatch.setattr("csv.writer", stop)
     run("impute in.csv out.csv --items vote --classes sex", status=status)
+
+
+def test_a_message_cannot_act_on_the_terminal(run):
+    assert "a\\x1b[2J.ods" in run("inspect a\x1b[2J.ods", status=1).err

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -50,7 +52,19 @@ def test_a_completed_file_gets_a_note(run, tmp_path):
         ("in.csv --tables vote", "never overwritten"),
         ("out.dta --tables vote", "must end in .csv or .xlsx"),
         ("out.csv --tables vote --no-impute --classes sex", "no use for"),
+        ("out.csv --tables vote --strata psu --psu stratum", "--lonely-psu certainty"),
     ],
 )
 def test_errors(run, survey, line, cause):
     assert cause in run(f"tables in.csv {line}", status=1).err
+
+
+def test_notes_on_codes_in_a_column_without_gaps_and_on_the_design(run, survey):
+    survey.fillna({"income": -9}).to_csv("in.csv", index=False)
+    notes = run("tables in.csv out.csv --tables income --measure mean --replicates 20").err
+    assert "'-9' in 'income' counted as answers" in notes
+    assert re.findall(r"No --(\w+) was given.* in '(\w+)'", notes) == [
+        ("weight", "w"),
+        ("strata", "stratum"),
+        ("psu", "psu"),
+    ]
