@@ -106,14 +106,7 @@ def fit_chain(
         assert model is not None
         last = default_estimator(model, sample.table, run.table)
     step, estimand = run.finish(last, rescale_weights)
-    settled = None
-    if isinstance(estimand, ModelEstimand):
-        tight = estimand.check(step.data, run.outcome.values, run.weights, statistic)
-        if tight is not None:
-            other = ModelEstimand(tight, run.weights)
-            settled = (
-                (StatisticEstimand(other, statistic) if statistic else other).figures().estimate
-            )
+    settled = run.check_model(statistic)
     run.check_missing_codes(estimand)
     if statistic is not None:
         estimand = StatisticEstimand(estimand, statistic)
@@ -139,6 +132,7 @@ class _Run:
         self.steps: list[Step] = []
         self.weighed: list[tuple[Any, Any, Array]] = []  # each step, its column and its weights
         self.previous: Any = None  # the step that gave the data
+        self.model: ModelEstimand | None = None  # of a last step from another library
         self._table: Table | None = table
 
     @property
@@ -178,7 +172,7 @@ class _Run:
         """Fit the last step."""
         if not members.has_estimand(last):
             weights = self.weights
-            model = ModelEstimand(last, weights, rescale_weights)
+            self.model = model = ModelEstimand(last, weights, rescale_weights)
             with suppress(AttributeError, ValueError):  # not every step names its output
                 model.features = list(self.previous.get_feature_names_out())
             model.fit(last, self.data, self.outcome.values, weights)
@@ -200,10 +194,21 @@ class _Run:
                 WeightWarning,
             )
 
+    def check_model(self, statistic: Statistic | None) -> Array | None:
+        """Check a model's coefficients. If its tolerance is loose, give a tight fit's figures."""
+        weights = self.weights
+        tight = self.model and self.model.check(self.data, self.outcome.values, weights, statistic)
+        if tight is None:
+            return None
+        model = ModelEstimand(tight, weights)
+        return (
+            (model if statistic is None else StatisticEstimand(model, statistic)).figures().estimate
+        )
+
     def check_missing_codes(self, estimand: Estimand) -> None:
         """Warn if the last step takes for a value what an imputer knows to be a missing code."""
         counted, read = self.weights > 0, {}
-        if isinstance(estimand, ModelEstimand) and self.outcome.values is not None:
+        if self.model is not None and self.outcome.values is not None:
             read[self.outcome.column] = self.outcome.values
         for variable in getattr(estimand, "summed", []):
             read[variable.name] = variable.decode(encode(self.table, [variable])[1][:, 0])
