@@ -1,83 +1,82 @@
 """
-Quickstart: does crime strike the same households twice?
-========================================================
+Quickstart: complete a survey, and publish a table
+==================================================
 
-The US National Crime Survey asked 756 households, at two visits, whether they had been victims of
-a crime. A fifth of the answers are missing. This example completes the file with each imputer, and
-compares the odds ratio between the visits.
+This example *imputes* (fills in) every missing answer of a real questionnaire. It then gives a
+table of income by education, with standard errors that allow for the imputation.
 
-The survey was run by the Bureau of the Census for the Bureau of Justice Statistics. The counts are
-those analysed by Kadane (1985) and Schafer (1997). Run as a script, this prints the results; add
-``--show`` to open the picture.
+The data are 5,560 adults from the National Health and Nutrition Examination Survey 2011-2012, of
+the US National Center for Health Statistics, and come with the package. Run as a script, this
+prints the results; add ``--show`` to open the picture.
 """
 
 # %%
-# Complete the file
-# -----------------
-# The random hot deck ignores the visit that a household did answer, so on average it weakens the
-# relation. The other two keep it, and the balanced one also removes nearly all the noise of the
-# draw.
+# Fill the gaps
+# -------------
+# The *items* are the questions to complete. The *skips* say who was not asked what, so that those
+# blanks stay: only people born abroad were asked how long they had been in the US. A row's *weight*
+# is the number of people that it stands for.
 import sys
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from sklearn.pipeline import make_pipeline
 
-from sklearn_jointimpute import (
-    BalancedHotDeckImputer,
-    JointHotDeckImputer,
-    ProportionEstimator,
-    RandomHotDeckImputer,
-    SurveyBootstrap,
+from sklearn_jointimpute import ChainedImputer, SurveyJackknife, TableEstimator
+from sklearn_jointimpute.datasets import load_nhanes
+from sklearn_jointimpute.plots import ProportionDisplay
+
+nhanes = load_nhanes()
+survey = nhanes.data
+imputer = ChainedImputer(
+    nhanes.item_names, skips=nhanes.skips, weight_column="weight", random_state=0
 )
-from sklearn_jointimpute.datasets import load_crime_survey
+completed = imputer.fit_transform(survey)
 
-survey = load_crime_survey().data
-imputers = {
-    "Random hot deck": RandomHotDeckImputer(random_state=0),
-    "Joint hot deck": JointHotDeckImputer(random_state=0),
-    "Balanced hot deck": BalancedHotDeckImputer(random_state=0),
-}
-for name, imputer in imputers.items():
-    completed = imputer.fit_transform(survey)
-    table = ProportionEstimator().fit(completed)
-    shares = pd.DataFrame(table.joint_, *table.categories_)
-    print(f"{name}: odds ratio {table.odds_ratios_[0, 0]:.2f}")
-    print(shares.rename_axis(index="first visit", columns="second visit").round(3), end="\n\n")
+filled = survey.isna() & completed.notna()
+gaps = pd.DataFrame({"filled": filled.sum(), "unasked": completed.isna().sum()})
+print(f"Blanks among {len(survey):,} US adults (NHANES 2011-2012)")
+print(gaps[gaps.any(axis=1)].T.to_string())
 
 # %%
-# Draw again
-# ----------
-# One draw can be lucky. Here are 50 from each imputer.
-
-
-def odds_ratio(imputer, seed):
-    completed = type(imputer)(random_state=seed).fit_transform(survey)
-    return ProportionEstimator().fit(completed).odds_ratios_[0, 0]
-
-
-figure, ax = plt.subplots(figsize=(7, 2.8), layout="constrained")
-for line, (name, imputer) in enumerate(imputers.items()):
-    ratios = pd.Series([odds_ratio(imputer, seed) for seed in range(50)])
-    print(f"{name}, 50 draws: mean {ratios.mean():.2f}, standard deviation {ratios.std():.2f}")
-    ax.scatter(ratios, [line + (seed - 25) / 100 for seed in range(50)], s=12)
-complete_cases = ProportionEstimator(method="complete_case").fit(survey).odds_ratios_[0, 0]
-print(f"Complete cases: {complete_cases:.2f}", end="\n\n")
-ax.axvline(complete_cases, color="0.3", linestyle="--", linewidth=1, label="Complete cases")
-ax.set_yticks(range(3), list(imputers))
-ax.set(xlabel="Odds ratio between the two visits", ylim=(2.5, -0.5))
-ax.legend(loc="lower left")
+# Before and after
+# ----------------
+# Here is the first row with a gap in each of three items. The answers that people gave do not
+# change, and ``survey`` keeps its gaps.
+rows = filled[["education", "years_in_us", "income"]].idxmax().unique()
+columns = ["age", "education", "born", "years_in_us", "income", "poverty_ratio"]
+for title, file in [("Before (? is a gap, - was not asked)", survey), ("After", completed)]:
+    shown = file.loc[rows, columns].astype(object).mask(completed.isna(), "-")
+    print(f"\n{title}\n{shown.sort_index().to_string(na_rep='?', col_space=13, index=False)}")
 
 # %%
-# Add an interval
-# ---------------
-# The bootstrap takes the file with its gaps, so the interval accounts for the imputation. The
-# counts come without a design, so the households are taken as a simple random sample.
-bootstrap = SurveyBootstrap(imputers["Balanced hot deck"], random_state=0).fit(survey)
-result = bootstrap.summary().query("kind == 'odds_ratio'").iloc[0]
-print(
-    f"Balanced hot deck: odds ratio {result.estimate:.2f}, "
-    f"95% interval {result.lower:.2f} to {result.upper:.2f}"
-)
+# A table with honest standard errors
+# -----------------------------------
+# The survey drew clusters of people (*primary sampling units*, or PSUs) within groups (*strata*).
+# The *jackknife* leaves out one cluster at a time, and sees how far the table moves. It takes the
+# file with its gaps, so that it can allow for the imputation too. The *naive* standard error takes
+# imputed values for real answers, and is usually too small. Here about a tenth of the incomes are
+# imputed, so the difference is modest.
+table = TableEstimator("income", by="education", weight_column="weight")
+results = SurveyJackknife(
+    make_pipeline(imputer, table), strata="stratum", psu="psu", random_state=0
+).fit(survey)
 
+estimate, honest, naive = (
+    (100 * results.wide("income", values=values).set_index("cell")).rename_axis(None).T
+    for values in ["estimate", "standard_error", "naive_standard_error"]
+)
+cells = (
+    estimate.map("{:.1f}".format) + honest.map(" ({:.2f}".format) + naive.map(" | {:.2f})".format)
+)
+print("\nHousehold income by education, in percent (standard error | naive standard error)")
+print(cells.rename(index={"all": "All adults"}).to_string())
+
+# %%
+# Draw it
+# -------
+display = ProportionDisplay.from_estimator(results, by="education")
+display.ax_.set(title="Household income by education", xlim=(0, None), ylabel="")
+display.ax_.set_xlabel("Share of the adults with that education, and its 95% interval")
 if "--show" in sys.argv:
     plt.show()
