@@ -74,12 +74,14 @@ def test_cycle_walk_keeps_expectations_and_totals_exactly(seed):
 @pytest.mark.parametrize("n_domains", [0, 1])
 @pytest.mark.parametrize("seed", range(3))
 def test_kernel_flight_and_landing_keep_expectations_exactly(seed, n_domains):
-    row, node, mass, weight = random_shares([7, 50, 1, 7], 6, 3, np.random.default_rng(seed))
+    weights = [7, 50, 1, 7][n_domains:]  # a domain's constraints multiply the paths to list
+    row, node, mass, weight = random_shares(weights, 6, 3, np.random.default_rng(seed))
     totals, size = table_constraints(CELLS[node], (row % 2)[:, None][:, :n_domains])
     results, chances = outcomes(lambda rng: cube._walk_kernel(row, mass, weight, totals, size, rng))
+    assert len(results) > 20
     np.testing.assert_allclose(chances @ results, mass)
     assert np.minimum(np.abs(results), np.abs(results - weight)).max() < 1e-9
-    np.testing.assert_allclose(results.reshape(-1, 4, 3).sum(axis=2) / weight[::3], 1)
+    np.testing.assert_allclose(results.reshape(len(results), -1, 3).sum(axis=2) / weight[::3], 1)
 
 
 def test_landing_gives_up_the_last_constraints_first():
