@@ -1,5 +1,6 @@
 """Turn positions on the unit circle into options, and keys into positions."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from sklearn_jointimpute._arrays import boundaries, chunks
 from sklearn_jointimpute._typing import Array
 
 _TICKS = 2.0**36
+_N_ORDERS = 1024
 
 
 class Arcs(NamedTuple):
@@ -40,6 +42,24 @@ def uniforms(keys: Array, stream: Array | int) -> Array:
     """Give number ``stream`` of the SplitMix64 sequence that each 64-bit key starts, in [0, 1)."""
     steps = np.atleast_1d(np.asarray(stream) + 1).astype(np.uint64)
     return np.asarray((scramble(keys + steps * np.uint64(0x9E3779B97F4A7C15)) >> 11) * 2.0**-53)
+
+
+def spaced_uniforms(keys: Array, stream: int, count: int) -> Array:
+    """Give uniform numbers that are evenly spaced among the keys with one quotient by ``count``.
+
+    Those keys take their places in a new order in each stream, as in a Latin hypercube.
+    """
+    family, member = np.divmod(keys, np.uint64(count))
+    start, orders = uniforms(family, stream), _orders(count)
+    order = (start * 2.0**53).astype(np.int64) % len(orders)
+    position = start + orders[order, member] / count
+    return np.asarray(position - np.floor(position))
+
+
+@cache
+def _orders(count: int) -> Array:
+    keys = np.arange(_N_ORDERS * count, dtype=np.uint64)
+    return uniforms(keys, 0).reshape(_N_ORDERS, count).argsort(axis=1)
 
 
 def scramble(keys: Array) -> Array:

@@ -1,7 +1,8 @@
 import numpy as np
 from scipy import stats
 
-from sklearn_jointimpute._sampling.draws import Arcs, uniforms
+from sklearn_jointimpute._sampling.draws import Arcs, spaced_uniforms, uniforms
+from tests.helpers import assert_frequencies
 
 N_COPIES = 20_000
 
@@ -18,3 +19,14 @@ def test_streams_of_neighbouring_keys_are_uniform_and_independent():
     first, second = uniforms(keys, 0), uniforms(keys, 1)
     counts = np.histogramdd([first[1:], first[:-1], second[1:]], 5, [(0, 1)] * 3)[0]
     assert stats.chisquare(counts.ravel()).pvalue > 1e-3
+
+
+def test_spaced_uniforms_cover_each_family_in_a_new_order():
+    keys = np.arange(50_000, dtype=np.uint64)
+    first, second = (spaced_uniforms(keys, stream, 10).reshape(-1, 10) for stream in (0, 1))
+    np.testing.assert_allclose(np.diff(np.sort(first)), 0.1)
+    for member in 0, 7:  # each on its own is uniform, and independent between streams
+        cells = (4 * first[:, member]).astype(int) * 4 + (4 * second[:, member]).astype(int)
+        assert_frequencies(np.bincount(cells), 5000, np.full(16, 1 / 16))
+    steps = [np.rint(10 * (each[:, 1] - each[:, 0])) % 10 for each in (first, second)]
+    assert_frequencies([(steps[0] == steps[1]).sum()], 5000, np.array([1 / 9]))

@@ -27,6 +27,14 @@ class Completer(NamedTuple):
         """Draw each row as a function of its answers and its key (n_rows,)."""
         return self._settled(Sampler(self.models, batch.gaps, keys))
 
+    def spaced(self, batch: Batch, count: int, rng: np.random.Generator) -> Sampler:
+        """Draw runs of ``count`` copies of a row, so that each run covers the row's chances."""
+        families = rng.integers(
+            2**64 // count, size=len(batch.gaps.state) // count, dtype=np.uint64
+        )
+        keys = (families[:, None] * np.uint64(count) + np.arange(count, dtype=np.uint64)).ravel()
+        return self._settled(Sampler(self.models, batch.gaps, keys, copies=count))
+
     def balanced(self, batch: Batch, rng: np.random.Generator) -> Sampler:
         """Draw so that the two-way tables meet their expectation."""
         grid, keys = self.models.grid, np.zeros(len(batch.gaps.state), np.uint64)

@@ -16,6 +16,9 @@ from sklearn_jointimpute._imputers.chained.sensitivity import Newton
 from sklearn_jointimpute._typing import Array
 
 N_COMPLETIONS = 10
+# A few completions lie closer to their own mean than to the true one. Independent ones would need
+# M / (M - 1); spacing them leaves a quarter to a half of that shortfall.
+_STRETCH = 1 + 0.3 / (N_COMPLETIONS - 1)
 _LARGEST_CHANGE = 5.0  # in the log of a fraction
 
 
@@ -60,8 +63,7 @@ class Fractions:
             step = self.newton.step(fixed + self._scores(self.drawn, moved.reshape(len(own), -1)))
             logs = self._log_changes(step).reshape(own.shape) + own
             logs -= _mean(logs)
-            # A few completions lie closer to their own mean than to the true one.
-            logs *= N_COMPLETIONS / (N_COMPLETIONS - 1)
+            logs *= _STRETCH
             # Changes, and not fractions, so that single precision keeps a jackknife's small ones.
             shift = np.expm1(logs.clip(-_LARGEST_CHANGE, _LARGEST_CHANGE))
             shift = (shift - (mean := _mean(shift))) / (1 + mean)

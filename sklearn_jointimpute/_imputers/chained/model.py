@@ -65,12 +65,11 @@ class ChainedModel(ImputationModel):
             "cells in the completions that the standard errors need",
             "Use fewer items or rows at a time.",
         )
-        keys = np.random.default_rng([imputer._seed, 2]).integers(
-            2**64, size=N_COMPLETIONS * len(rows), dtype=np.uint64
-        )
         copies = batch.repeated(rows, N_COMPLETIONS)
         with copies.explaining():
-            sampler = completer.independent(copies, keys)
+            sampler = completer.spaced(
+                copies, N_COMPLETIONS, np.random.default_rng([imputer._seed, 2])
+            )
         self.stops = np.where(self.incomplete, N_COMPLETIONS, 1).cumsum()
         self.drawn = np.repeat(self.incomplete, np.diff(self.stops, prepend=0))
         self.values = np.full((self.stops[-1], len(grid.items)), -1, np.int32, order="F")

@@ -9,7 +9,7 @@ from sklearn_jointimpute._arrays import group_rows, sum_rows
 from sklearn_jointimpute._imputers.chained.indicators import sparse_indicators
 from sklearn_jointimpute._imputers.chained.levels import Grid
 from sklearn_jointimpute._imputers.chained.ties import Rules
-from sklearn_jointimpute._sampling.draws import uniforms
+from sklearn_jointimpute._sampling.draws import spaced_uniforms, uniforms
 from sklearn_jointimpute._typing import Array
 
 _TRIES = 200
@@ -58,13 +58,17 @@ class Stuck(Exception):
 class Sampler:
     """The state of one chain."""
 
-    def __init__(self, models: Conditionals, gaps: Gaps, keys: Array, spread: Any = None) -> None:
+    def __init__(
+        self, models: Conditionals, gaps: Gaps, keys: Array, spread: Any = None, copies: int = 1
+    ) -> None:
         """A row's draws follow from its key (n_rows,), unless ``spread`` is a generator.
 
         That one spreads each item's draws evenly over the weight, at no cost to a row's chances.
+        So are those of the ``copies`` of a row, whose keys have one quotient by that number.
         """
         self.models, self.gaps, self.keys, self.spread = models, gaps, keys, spread
         self.grid, self.state, self.turn = models.grid, gaps.state.copy(), 0
+        self.copies = copies
         self.missing = np.ascontiguousarray(self.grid.unset == gaps.state.T)
         self.rows = {item: np.flatnonzero(self.missing[item]) for item in models.order}
         self.leads = {gate: self._leads(gate) for gate in models.followers}
@@ -211,11 +215,13 @@ class Sampler:
             least = np.full(unit.max() + 1, np.iinfo(np.uint64).max, np.uint64)
             np.minimum.at(least, unit, keys)
             keys, weights = least, np.bincount(unit, weights)
-        if self.spread is None:
-            stream = 2**40 if final else self.turn * self.grid.n_columns
-            position = uniforms(keys, stream + item)
-        else:
+        stream = (2**40 if final else self.turn * self.grid.n_columns) + item
+        if self.spread is not None:
             position = spread_evenly(weights, self.spread)
+        elif self.copies > 1:
+            position = spaced_uniforms(keys, stream, self.copies)
+        else:
+            position = uniforms(keys, stream)
         return position if unit is None else position[unit]
 
     def _draw(self, item: int, step: Step) -> Array:

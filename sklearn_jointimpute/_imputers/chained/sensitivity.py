@@ -8,8 +8,9 @@ from sklearn_jointimpute._imputers.chained.indicators import dense_runs
 from sklearn_jointimpute._typing import Array
 
 # The penalties were learned from the sample too, so the coefficients move more than fixed ones
-# would let them. With this much slack, a half-determined one gets about its posterior variance.
-_SLACK = 2.0
+# would let them. With this much slack, the test of independence keeps its level: see
+# benchmarks/table_inference.py.
+_SLACK = 1.5
 _LEAST_DETERMINED = 0.03
 _MOST_COUPLED = 600
 

@@ -38,14 +38,14 @@ def data():
 
 
 def assert_like_em(fit, exact, at=slice(8)):
-    """Ten completions a row leave a noise of a tenth of an independent draw's variance."""
+    """Ten spaced completions a row leave under a thirtieth of an independent draw's variance."""
     moves = [
         each.replicates_[:, at] - each.replicates_[:, at].mean(axis=0) for each in (fit, exact)
     ]
     slope = (moves[0] * moves[1]).sum() / np.square(moves[1]).sum()
     noise = np.linalg.norm(moves[0] - slope * moves[1]) / np.linalg.norm(moves[1])
     # The draw's variance is less than the rest. Fixed fractions would give a slope of about 0.65.
-    assert noise < np.sqrt(1 / 10)
+    assert noise < np.sqrt(1 / 30)
     assert abs(slope - 1) < 3 * noise / np.sqrt(len(moves[1]))
     assert_allclose(fit.standard_error_[at], exact.standard_error_[at], rtol=0.08)
 
