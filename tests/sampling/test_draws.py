@@ -29,4 +29,4 @@ def test_spaced_uniforms_cover_each_family_in_a_new_order():
         cells = (4 * first[:, member]).astype(int) * 4 + (4 * second[:, member]).astype(int)
         assert_frequencies(np.bincount(cells), 5000, np.full(16, 1 / 16))
     steps = [np.rint(10 * (each[:, 1] - each[:, 0])) % 10 for each in (first, second)]
-    assert_frequencies([(steps[0] == steps[1]).sum()], 5000, np.array([1 / 9]))
+    assert_frequencies((steps[0] == steps[1]).sum(), 5000, 1 / 9)
