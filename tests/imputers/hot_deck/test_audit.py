@@ -96,8 +96,8 @@ def test_another_file_than_the_completed_one_is_refused():
     assert "donor_id" in imputer.find_donors(X, completed, id_column="id")
     for wrong, message in [
         (X, "still has a gap"),
-        (completed[::-1], "differs from X"),
-        (completed[1:], "has 49 rows"),
+        (completed[::-1].reset_index(drop=True), "differs from X"),
+        (completed[1:].reset_index(drop=True), "has 49 rows"),
         (completed[["q0"]], "lacks some"),
     ]:
         with pytest.raises(InputError, match=message):
