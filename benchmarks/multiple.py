@@ -111,22 +111,25 @@ def covered(name, clustered, n_imputations, truth, seed):
 
 def main():
     parser = make_parser(__doc__)
-    parser.add_argument("--samples", type=int, default=30)
+    parser.add_argument(
+        "--samples", type=int, nargs=2, default=[300, 40], help="for the hot deck, and for chained"
+    )
     parser.add_argument("--n-imputations", type=int, default=10)
     options = parser.parse_args()
-    n_samples, count = (2, 2) if options.quick else (options.samples, options.n_imputations)
+    samples, count = ([2, 2], 2) if options.quick else (options.samples, options.n_imputations)
     rows, truth = [], population()
     for clustered, design in enumerate(["simple", "clustered"]):
-        for name in IMPUTERS:
+        for name, n_samples in zip(IMPUTERS, samples, strict=True):
             run = partial(covered, name, clustered, count, truth)
             hits = 100 * simulate(run, range(n_samples), options.n_jobs, f"{design}, {name}")
-            pooled = hits[:, 0]
-            row = {"design": design, "imputer": name, "pooled": pooled.mean()}
-            row["error"] = pooled.mean(axis=1).std(ddof=1) / np.sqrt(n_samples)
-            row |= {kind: pooled[:, kind == KINDS].mean() for kind in dict.fromkeys(KINDS)}
-            row |= {"one copy": hits[:, 1].mean(), "no gaps": hits[:, 2].mean()}
-            rows.append({k: v if isinstance(v, str) else round(v, 1) for k, v in row.items()})
-    show(rows, f"Coverage (%) of 95% intervals: {n_samples} samples, {count} copies")
+            parts = {"pooled": hits[:, 0]}
+            parts |= {kind: hits[:, 0, kind == KINDS] for kind in dict.fromkeys(KINDS)}
+            parts |= {"one copy": hits[:, 1], "no gaps": hits[:, 2]}
+            row = {"design": design, "imputer": name, "samples": n_samples}
+            for label, own in parts.items():
+                row[label] = f"{own.mean():.1f} ({stats.sem(own.mean(axis=1)):.1f})"
+            rows.append(row)
+    show(rows, f"Coverage (%) of 95% intervals from {count} copies, and its Monte Carlo error")
 
 
 if __name__ == "__main__":
