@@ -1,4 +1,7 @@
-"""CPU seconds of ``jointimpute impute``, from file to file, as the rows grow tenfold."""
+"""CPU seconds of ``jointimpute impute``, from file to file, as the rows grow tenfold.
+
+The time with 100 rows shows the fixed cost, which must be small for the ratio to mean anything.
+"""
 
 import contextlib
 import io
@@ -39,13 +42,18 @@ def seconds(suffix, n_rows):
 
 def main():
     parser = make_parser(__doc__)
-    parser.add_argument("--rows", type=int, default=3_000, help="a workbook gets a fifth")
+    parser.add_argument("--rows", type=int, default=30_000, help="a workbook gets a sixth")
     options, results = parser.parse_args(), []
     for suffix in ["csv"] if options.quick else ["csv", "dta", "sav", "parquet", "xlsx"]:
-        n_rows = 100 if options.quick else options.rows // (5 if suffix == "xlsx" else 1)
+        n_rows = 100 if options.quick else options.rows // (6 if suffix == "xlsx" else 1)
         seconds(suffix, 100)  # The first run imports the libraries.
-        small, large = seconds(suffix, n_rows), seconds(suffix, 10 * n_rows)
-        times = {"seconds": small, "with ten times the rows": large, "ratio": large / small}
+        fixed, small, large = (seconds(suffix, size) for size in (100, n_rows, 10 * n_rows))
+        times = {
+            "with 100 rows": fixed,
+            "seconds": small,
+            "with ten times the rows": large,
+            "ratio": large / small,
+        }
         rounded = {name: round(each, 2) for name, each in times.items()}
         results.append({"format": suffix, "rows": n_rows} | rounded)
     show(results)
