@@ -19,6 +19,8 @@ _OUTPUTS = ["default", "pandas", "polars"]
 class FrameTransformer(TransformerMixin, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """A transformer whose output has the columns that it was given, then any that it adds."""
 
+    _output: str | None = None
+
     def __init_subclass__(cls, auto_wrap_output_keys: Any = ("transform",), **options: Any) -> None:
         for name in {"transform", "fit_transform"} & vars(cls).keys():
             if auto_wrap_output_keys:
@@ -40,17 +42,25 @@ class FrameTransformer(TransformerMixin, auto_wrap_output_keys=None):  # type: i
         """
         if transform is not None:
             check_choice("transform", transform, _OUTPUTS)
-            # Under scikit-learn's name for it, so that clones and earlier pickles have it too.
-            self._sklearn_output_config = {"transform": transform}
+            self._output = transform
         return self
+
+    def __sklearn_clone__(self) -> Self:
+        copy: Self = super().__sklearn_clone__()
+        return copy.set_output(transform=self._output)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if earlier := state.pop("_sklearn_output_config", None):  # as format 1 saved it
+            state["_output"] = earlier.get("transform")
+        super().__setstate__(state)
 
 
 def _converting(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def converting(self: Any, X: Any, *args: Any, **options: Any) -> Any:
         result = method(self, X, *args, **options)
-        own = getattr(self, "_sklearn_output_config", {})
-        library = own.get("transform", get_config()["transform_output"])
+        library = self._output or get_config()["transform_output"]
         if library == "default":
             return result
         check_choice("transform_output", library, _OUTPUTS)
