@@ -1,7 +1,7 @@
 """What all estimators share: the columns they were fitted on, and their saved form."""
 
 from contextlib import suppress
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -15,9 +15,9 @@ from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.labels import objects
 from sklearn_jointimpute._data.selectors import is_selector
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._messages import listing
+from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array, Columns
-from sklearn_jointimpute.exceptions import InputError
+from sklearn_jointimpute.exceptions import InputError, JointImputeWarning
 
 
 class SurveyEstimator(BaseEstimator):
@@ -100,6 +100,57 @@ class SurveyEstimator(BaseEstimator):
                 f"({self.n_features_in_}), got {len(names)}."
             )
         return names
+
+
+class FixedAtFit(SurveyEstimator):
+    """Base of the steps that notice a parameter which is set too late to take effect."""
+
+    _read_when_used: ClassVar[frozenset[str]] = frozenset()
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. On a fitted estimator, most take effect at the next ``fit``.
+
+        Parameters
+        ----------
+        **params : dict
+            The parameters, by name.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        before = self.get_params()
+        super().set_params(**params)
+        if hasattr(self, "_columns"):
+            for name in params.keys() & before.keys() - self._read_when_used:
+                vars(self).setdefault("_replaced", {}).setdefault(name, before[name])
+        return self
+
+    def _remember_columns(self, table: Table) -> None:
+        super()._remember_columns(table)
+        vars(self).pop("_replaced", None)
+
+    def _fitted_table(self, X: Any) -> Table:
+        if replaced := vars(self).get("_replaced"):
+            warn_too_late(changed_parameters(self.get_params(), replaced))
+        return super()._fitted_table(X)
+
+
+def changed_parameters(now: dict[str, Any], before: dict[str, Any]) -> list[str]:
+    """List the parameters that are no longer what they were."""
+    pairs = {name: (now.get(name), before[name]) for name in before}
+    return [name for name, (a, b) in pairs.items() if a is not b and repr(a) != repr(b)]
+
+
+def warn_too_late(changed: list[str]) -> None:
+    """Warn about parameters that only a new fit can act on, if there are any."""
+    if changed:
+        warn(
+            f"{listing(changed)} changed after fit, and what was learned does not reflect "
+            "that. Call fit again for it to take effect.",
+            JointImputeWarning,
+        )
 
 
 class ItemEstimator(SurveyEstimator):

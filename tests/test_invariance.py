@@ -82,7 +82,7 @@ def draws_agree(case):
         return True
     keyed = imputer not in ("balanced", "available")
     if change == "zero weights":
-        return keyed and imputer not in CHAINED
+        return imputer not in CHAINED
     return keyed and change == "row order"
 
 

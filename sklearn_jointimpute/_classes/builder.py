@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_jointimpute._base import SurveyEstimator
+from sklearn_jointimpute._base import FixedAtFit
 from sklearn_jointimpute._classes.auxiliary import features, learn_recipes
 from sklearn_jointimpute._classes.clusters import merge_thin, nearest
 from sklearn_jointimpute._classes.scores import find_centres, fit_models, predict
@@ -28,7 +28,7 @@ from sklearn_jointimpute.exceptions import (
 )
 
 
-class ImputationClassBuilder(FrameTransformer, SurveyEstimator):
+class ImputationClassBuilder(FrameTransformer, FixedAtFit):
     """Group rows that are alike in how they respond or in what they answer.
 
     This is the score method. It predicts the response pattern, the items or both from auxiliary
@@ -110,6 +110,8 @@ class ImputationClassBuilder(FrameTransformer, SurveyEstimator):
     array([0.4, 0.6, 0.8])
     """
 
+    _read_when_used = frozenset({"output_column"})
+
     def __init__(
         self,
         items: Columns = None,
@@ -159,8 +161,8 @@ class ImputationClassBuilder(FrameTransformer, SurveyEstimator):
         table = as_table(X)
         table.check_free([self.output_column])
         position = find_column(table, self.weight_column, "weight_column")
-        items, auxiliary, categorical = self._find_roles(table, position)
         weights = read_weights(table, position, sample_weight)
+        items, auxiliary, categorical = self._find_roles(table, position, weights > 0)
         # Penalised models read weights as frequencies.
         weights = weights / weights.max()
         used = weights > 0
@@ -270,13 +272,13 @@ class ImputationClassBuilder(FrameTransformer, SurveyEstimator):
         if self.estimator is not None:
             check_classifier(self.estimator)
 
-    def _find_roles(self, table: Table, weight: int | None) -> tuple[list[int], ...]:
+    def _find_roles(self, table: Table, weight: int | None, used: Array) -> tuple[list[int], ...]:
         """Give the positions of the items, the auxiliary columns, and those that hold codes."""
         free = [at for at in range(len(table.names)) if at != weight]
         categorical = find_columns(table, self.categorical, "categorical")
         if self.items is None and self.auxiliary is None:
             gaps = (learn_codes(table, [], [at], self.missing_values)[1] < 0 for at in free)
-            items = [at for at, gap in zip(free, gaps, strict=True) if gap.any()]
+            items = [at for at, gap in zip(free, gaps, strict=True) if gap[used].any()]
             auxiliary: list[int] = []
         else:
             roles = find_roles(

@@ -57,6 +57,14 @@ def find_key(table: Table, key: Any, parameter: str) -> int:
     return first
 
 
+def find_keys(table: Table, keyed: Mapping[Any, Any], parameter: str) -> dict[int, Any]:
+    """Key a dict by the positions of its columns, refusing two keys for one column."""
+    found = {find_key(table, key, parameter): value for key, value in keyed.items()}
+    if len(found) < len(keyed):
+        raise InputError(f"In {parameter}, {keyed!r} names one column twice. Name it once.")
+    return found
+
+
 def find_column(table: Table, column: Columns, parameter: str) -> int | None:
     """Give the position of the one column that a parameter names, if any."""
     if not is_label(column) and isinstance(column, Sized) and len(as_list(column)) > 2:

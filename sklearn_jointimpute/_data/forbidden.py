@@ -1,14 +1,17 @@
 """Read the rules in ``forbidden``."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from sklearn_jointimpute._data.codebook import Codebook, Variable
-from sklearn_jointimpute._data.columns import as_list
+from sklearn_jointimpute._data.columns import as_list, find_key
 from sklearn_jointimpute._data.labels import is_label, locate
 from sklearn_jointimpute._data.missing import is_missing
+from sklearn_jointimpute._data.selectors import is_selector, matching
+from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import ForbiddenWarning, InputError
@@ -24,6 +27,38 @@ def list_rules(forbidden: Any) -> list[Mapping[Any, Any]]:
                 "such as {'smoked': 'no', 'smokes_now': ['yes', 'no']}."
             )
     return rules
+
+
+def find_selected(table: Table, forbidden: Any) -> dict[Any, Any]:
+    """Name the column of each selector in the rules, and of each position from the end."""
+    keys = [key for rule in list_rules(forbidden) for key in rule]
+    from_end = range(-len(table.names) if table.library is None else 0, 0)
+    return {
+        key: table.names[find_key(table, key, "forbidden")]
+        for key in keys
+        if is_selector(key) or key in from_end
+    }
+
+
+def with_names(forbidden: Any, selected: dict[Any, Any] | None, codebook: Codebook) -> Any:
+    """Write the rules with the names of their columns."""
+    if forbidden is None:
+        return None
+    named = []
+    for rule in list_rules(forbidden):
+        named.append({_name(key, selected or {}, codebook): own for key, own in rule.items()})
+        if len(named[-1]) < len(rule):
+            raise InputError(f"The rule {rule!r} names one column twice. Name it once.")
+    return named
+
+
+def _name(key: Any, selected: dict[Any, Any], codebook: Codebook) -> Any:
+    if key in selected or not is_selector(key):
+        return selected.get(key, key)
+    names = [variable.name for variable in codebook]
+    if isinstance(key, re.Pattern) and len(found := matching(key, names)) == 1:
+        return found[0]
+    raise InputError(f"forbidden got {key!r} after fit. Call fit again, or name the column.")
 
 
 def real_labels(variable: Variable, labels: list[Any]) -> list[Any]:

@@ -33,6 +33,10 @@ def aligned(table: Table, other: Any, parameter: str, *, quiet: bool = False) ->
             f"Give both one order, or pass {parameter}.to_numpy() to go by position."
         )
     matched = other.take(theirs.argsort()[ours])
+    if is_pandas_series(other) and other.name in list(table.native.columns):
+        for reading in matched, other:  # X's own copy of the column shows which is meant
+            if reading.set_axis(wanted).equals(table.native[other.name]):
+                return reading
     if quiet or matched.set_axis(own).equals(other):
         return other if is_default_index(own) else matched
     # A default index may be the trace of a reset, so either reading may be the one that is meant.

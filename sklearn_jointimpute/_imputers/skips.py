@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointimpute._data.columns import as_list, find_columns, find_key
+from sklearn_jointimpute._data.columns import as_list, find_columns, find_keys
 from sklearn_jointimpute._data.labels import is_label
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import listing
@@ -66,7 +66,7 @@ def _condition(table: Table, item: Any, condition: Any) -> Condition:
     if isinstance(condition, Mapping) and condition:
         labels = {name: [None] if own is None else as_list(own) for name, own in condition.items()}
         if all(own and all(map(is_label, own)) for own in labels.values()):
-            return {find_key(table, name, "skips"): own for name, own in labels.items()}
+            return find_keys(table, labels, "skips")
     raise InputError(
         f"skips gives {item!r} the condition {condition!r}. Give a dict of columns and their "
         f"labels, {_EXAMPLE}, or a list of such dicts."

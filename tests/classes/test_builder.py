@@ -192,3 +192,22 @@ def test_replicates_keep_the_classes_of_the_full_sample(survey, variance, option
 def test_bad_options(survey, options, message):
     with pytest.raises(InputError, match=message):
         builder(**options).fit(survey)
+
+
+def small_survey():
+    age = np.arange(60.0)
+    return pd.DataFrame({"age": age, "vote": np.where(age % 7 < age / 15, np.nan, age % 2), "w": 1})
+
+
+def test_a_parameter_that_is_set_after_fit_asks_for_a_new_fit():
+    data = small_survey()
+    builder = ImputationClassBuilder(weight_column="w", min_donors=1).fit(data)
+    with pytest.warns(UserWarning, match="'n_classes' changed after fit"):
+        builder.set_params(n_classes=2, output_column="kind").transform(data)
+    assert builder.fit_transform(data).kind.nunique() == 2
+
+
+def test_gaps_in_rows_of_zero_weight_make_no_item():
+    data = small_survey()
+    data.loc[0, ["age", "w"]] = np.nan, 0
+    assert ImputationClassBuilder(weight_column="w").fit(data).items_ == ["vote"]

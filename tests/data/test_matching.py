@@ -145,7 +145,7 @@ def test_a_reordered_series_of_weights_is_aligned(index):
 def test_a_frame_whose_index_may_have_been_reset_is_aligned_with_a_warning():
     X = FOUR.reset_index(drop=True)
     with pytest.warns(JointImputeWarning, match=r"matched by label.*reset_index"):
-        fitted = ProportionEstimator("v").fit(X, sample_weight=X["w"].iloc[[1, 2, 0, 3]])
+        fitted = ProportionEstimator("v").fit(X[["v"]], sample_weight=X["w"].iloc[[1, 2, 0, 3]])
     assert fitted.joint_.tolist() == [0.5, 0.5]
 
 
@@ -197,3 +197,19 @@ def test_a_plot_matches_the_completed_file_by_label():
     found = ImputationDisplay.from_data(X, shuffled, ["x", "y"], weight_column="w", ax=one)
     expected = ImputationDisplay.from_estimator(fitted, X[["y", "w", "x", "group"]], ax=other)
     np.testing.assert_allclose(found.imputed, expected.imputed)
+
+
+@pytest.mark.parametrize("reset", ["neither", "X", "weights"])
+def test_a_copy_of_the_weights_in_the_frame_settles_a_default_index(reset):
+    data = pd.DataFrame({"v": ["a", "b", "b"], "w": [6.0, 1.0, 3.0]})
+    X = data.iloc[[2, 0, 1]]
+    weights = {"neither": data.w, "X": X.w, "weights": X.w.reset_index(drop=True)}[reset]
+    X = X.reset_index(drop=True) if reset == "X" else X
+    imputer = JointHotDeckImputer("v").fit(X, sample_weight=weights)
+    assert imputer.cell_probabilities().probability.tolist() == pytest.approx([0.6, 0.4])
+
+
+def test_donors_are_found_for_a_completed_frame_in_another_order():
+    data = pd.DataFrame({"v": ["a", "b", None, None]}, index=list("pqrs"))
+    completed, imputer = data.assign(v=list("abab")), JointHotDeckImputer().fit(data)
+    assert imputer.find_donors(data, completed.iloc[[0, 1, 3, 2]]).donor_row.tolist() == [0, 1]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_jointimpute._arrays import group_rows, ratio, sum_rows
+from sklearn_jointimpute._arrays import group_rows, rank_keys, ratio, sum_rows
 from sklearn_jointimpute._data.codebook import Codebook, fills_of
 from sklearn_jointimpute._data.profiles import Profiles
 from sklearn_jointimpute._data.table import Fill, Table
@@ -69,6 +69,14 @@ class Batch(NamedTuple):
         count = len(self.groups)
         totals = (np.bincount(self.group, each, count) for each in (None, weights[self.rows]))
         return Recipients(self.groups, *totals)
+
+    def part(self, chosen: Array) -> tuple["Batch", Array]:
+        """Keep some of the recipients. Also returns the numbers that their groups had."""
+        listed = np.unique(self.group[chosen])
+        group = rank_keys(self.group[chosen], len(self.groups))[0]
+        return self._replace(
+            rows=self.rows[chosen], group=group, groups=self.groups[listed]
+        ), listed
 
     def group_of_rows(self) -> Array:
         """Give the group of every row, with -1 for a complete one."""

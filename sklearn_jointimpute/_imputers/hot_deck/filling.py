@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from narwhals.dependencies import is_dask_dataframe
 
-from sklearn_jointimpute._arrays import rank_keys
-from sklearn_jointimpute._data.codebook import encode
+from sklearn_jointimpute._data.codebook import Codebook, encode
 from sklearn_jointimpute._data.columns import find_column
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.forbidden import encode_rules
@@ -14,6 +13,7 @@ from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, 
 from sklearn_jointimpute._data.label_checks import check_new_labels
 from sklearn_jointimpute._data.labels import objects
 from sklearn_jointimpute._data.results import make_table
+from sklearn_jointimpute._data.rows import aligned
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._imputers.hot_deck import audit, notices, rejection, tables
@@ -25,6 +25,7 @@ from sklearn_jointimpute._imputers.hot_deck.learning import DonorModel
 from sklearn_jointimpute._imputers.hot_deck.model import HotDeckModel
 from sklearn_jointimpute._imputers.hot_deck.pools import Pools, completions, written
 from sklearn_jointimpute._imputers.hot_deck.relevance import by_class_order
+from sklearn_jointimpute._imputers.hot_deck.weightless import renumbered, weighted_rows
 from sklearn_jointimpute._options import check_choice, draw_seed
 from sklearn_jointimpute._protocols import ImputationModel
 from sklearn_jointimpute._typing import Array, Columns
@@ -200,7 +201,7 @@ class HotDeckImputer(DonorModel):
         batch = Batch.of(table, codebook, codes, donors.routing)
         weights = read_weights(fitted, self._position("weight_column"), sample_weight)
         source = audit.read_source(fitted, batch, profiles.codes, profiles.weight, weights)
-        values = audit.read_values(batch, as_table(completed))
+        values = audit.read_values(batch, as_table(aligned(table, completed, "completed")))
         rng = np.random.default_rng([self._seed, digest_codes(batch.codes)])
         row, item, donor = audit.name_donors(donors, batch, values, source, rng)
         figures = {"row": row, "item": objects(self.items_)[item], "donor_row": donor}
@@ -231,7 +232,7 @@ class HotDeckImputer(DonorModel):
         weights = self._batch_weights(table, sample_weight, needed=need_weights)
         codebook, codes = encode(table, self._codebook)
         check_new_labels(codebook, self._codebook)
-        forbidden, routing = self.forbidden, self._routing(codebook)
+        forbidden, routing = self._forbidden(codebook), self._routing(codebook)
         batch = Batch.of(table, codebook, codes, routing)
         if not self._final:  # partial_fit left these for when all the chunks are in
             encode_rules(forbidden, codebook, check_labels=True)
@@ -276,28 +277,56 @@ class HotDeckImputer(DonorModel):
         ids = None if position is None else read_ids(batch.table, position)[batch.rows]
         if not len(batch.rows):
             return batch.groups[:, batch.n_classes :]
-        source = self._generator(batch, weights, seed) if ids is None else self._id_keys(ids)
         donors = self._donors(batch.codebook)
-        if rejection.applies(donors):
-            values, found = self._draw_by_rejection(donors, batch, _keys(batch, source))
-            self._check_widening(donors, batch, weights, found)
-            return values
-        pools = self._checked_pools(donors, batch, weights)
-        return self._draw(donors, pools, batch, weights, source)
+        if ids is not None:
+            values, found = self._draw_once(donors, batch, weights, self._id_keys(ids))
+        elif (weighted := self._weighted_rows(batch, weights)) is None:
+            rng = self._generator(batch.table, batch.codebook, batch.codes, weights, seed)
+            values, found = self._draw_once(donors, batch, weights, rng)
+        else:
+            rows = np.flatnonzero(weighted)
+            kept = batch.table.take(rows), batch.codebook, batch.codes[rows], weights[rows]
+            rng = self._generator(*kept, seed)
+            values = np.empty((len(batch.rows), len(self.items_)), dtype=batch.codes.dtype)
+            found = Widening.blank(donors, len(batch.groups))
+            # Rows of zero weight draw last, so that the others draw as they would without them.
+            for chosen in filter(np.any, (weighted[batch.rows], ~weighted[batch.rows])):
+                part, listed = batch.part(chosen)
+                values[chosen], widening = self._draw_once(donors, part, weights, rng)
+                found.put(listed, widening)
+        self._check_widening(donors, batch, weights, found)
+        return values
 
-    def _generator(self, batch: Batch, weights: Array, seed: list[int]) -> np.random.Generator:
+    def _draw_once(
+        self, donors: Donors, batch: Batch, weights: Array, source: Chance
+    ) -> tuple[Array, Widening]:
+        if rejection.applies(donors):
+            return self._draw_by_rejection(donors, batch, _keys(batch, source))
+        pools, found = self._pools(donors, batch)
+        return self._draw(donors, pools, batch, weights, source), found
+
+    def _weighted_rows(self, batch: Batch, weights: Array) -> Array | None:
+        """Tell which rows have weight. Independent draws of the fitted rows need no weights."""
+        if self._weighted and not self._balances and digest_codes(batch.codes) == self._digest:
+            return np.unpackbits(self._weighted[1], count=len(weights)) > 0
+        return weighted_rows(weights)
+
+    def _generator(
+        self, table: Table, codebook: Codebook, coded: Array, weights: Array, seed: list[int]
+    ) -> np.random.Generator:
         """Start a stream of random numbers that no other batch or imputer shares."""
-        entropy = [digest := digest_codes(batch.codes), *seed]
-        if digest != self._digest:
+        digest = digest_codes(renumbered(coded, self._codebook, self._profiles))
+        entropy = [digest, *seed]
+        if digest != (self._weighted[0] if self._weighted else self._digest):
             # The codes of new labels are the same in every batch, so they tell none apart.
-            columns = zip(self._codebook, batch.codebook, batch.codes.T, strict=True)
+            columns = zip(self._codebook, codebook, coded.T, strict=True)
             read = self._roles["weight_column"] + [
                 old.position
                 for old, new, codes in columns
                 if len(new.labels) == len(old.labels) or codes.max() < len(old.labels)
             ]
-            unit = self._profiles.weight.sum() / self._profiles.rows.sum() or 1.0
-            entropy += [digest_bystanders(batch.table, read, weights / unit), self._fingerprint]
+            unit = self._profiles.weight.sum() / max(self._profiles.donors.sum(), 1) or 1.0
+            entropy += [digest_bystanders(table, read, weights / unit), self._fingerprint]
         return np.random.default_rng(entropy)
 
     def _draw(
@@ -333,11 +362,9 @@ class HotDeckImputer(DonorModel):
             found.put(own, part)
         left = np.flatnonzero(~drawn)
         if len(left):
-            listed = np.unique(batch.group[left])
-            group = rank_keys(batch.group[left], len(batch.groups))[0]
-            rest = batch._replace(rows=batch.rows[left], group=group, groups=batch.groups[listed])
+            rest, listed = batch.part(left)
             pools, widening = self._pools(donors, rest)
-            values[left] = draw_independently(pools, group, keys[left])
+            values[left] = draw_independently(pools, rest.group, keys[left])
             found.put(listed, widening)
         return values, found
 

@@ -8,10 +8,11 @@ from narwhals.dependencies import is_dask_dataframe
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_jointimpute._base import changed_parameters, warn_too_late
 from sklearn_jointimpute._data.codebook import Codebook, encode, learn_codes
 from sklearn_jointimpute._data.columns import Roles, find_roles, only
 from sklearn_jointimpute._data.containers import as_table, header_of
-from sklearn_jointimpute._data.forbidden import encode_rules
+from sklearn_jointimpute._data.forbidden import encode_rules, find_selected, with_names
 from sklearn_jointimpute._data.identity import digest_codes, read_ids
 from sklearn_jointimpute._data.label_checks import (
     check_labels,
@@ -32,8 +33,9 @@ from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Source
 from sklearn_jointimpute._imputers.hot_deck.likelihood import log_likelihood
 from sklearn_jointimpute._imputers.hot_deck.routing import Plan, Routing, learn_inheritance
 from sklearn_jointimpute._imputers.hot_deck.tables import probability_table
+from sklearn_jointimpute._imputers.hot_deck.weightless import renumbered, weighted_rows
 from sklearn_jointimpute._imputers.skips import Skips, check_skipped_are_items, gates_of, read_skips
-from sklearn_jointimpute._messages import listing, warn
+from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._options import (
     check_choice,
     check_flag,
@@ -42,11 +44,7 @@ from sklearn_jointimpute._options import (
     draw_seed,
 )
 from sklearn_jointimpute._typing import Array, Columns
-from sklearn_jointimpute.exceptions import (
-    ConvergenceWarning,
-    JointImputeWarning,
-    WeightWarning,
-)
+from sklearn_jointimpute.exceptions import ConvergenceWarning, WeightWarning
 
 # These decide how the data are read, so only a new fit can change them.
 _READING_PARAMETERS = [
@@ -77,6 +75,10 @@ class DonorModel(Imputer):
     tol: float = 0.0
     id_column: Columns = None
     balance_by: Columns = None
+
+    # Saved only where they apply.
+    _selected: dict[Any, Any] | None = None  # the column that each selector in forbidden chose
+    _weighted: tuple[int, Array] | None = None  # the digest and the mask of the rows with weight
 
     _records: ClassVar[dict[str, Any]] = Imputer._records | {"_profiles": Profiles, "_plan": Plan}
 
@@ -257,6 +259,9 @@ class DonorModel(Imputer):
         else:
             batch = Batch.of_profiles(table, counts.codebook, codes, counts.profiles, profile)
         self._digest: int | None = digest_codes(batch.codes)
+        if (weighted := weighted_rows(weights)) is not None:
+            own = renumbered(batch.codes[weighted], counts.codebook, counts.profiles)
+            self._weighted = digest_codes(own), np.packbits(weighted)
         return batch, weights
 
     def _learn(
@@ -270,7 +275,11 @@ class DonorModel(Imputer):
     ) -> None:
         """Learn from counts. Unless they are ``final``, later chunks may bring what they lack."""
         codebook, profiles = counts
-        n_classes, forbidden = count_classes(codebook), self.forbidden
+        selected = self._selected if table is None else find_selected(table, self.forbidden)
+        n_classes, forbidden = (
+            count_classes(codebook),
+            with_names(self.forbidden, selected, codebook),
+        )
         check_labels(codebook, int(profiles.rows.sum()), unnamed=self.items is None)
         coded = encode_rules(forbidden, codebook, check_labels=final)
         notices.check_observed(forbidden, coded, profiles.codes, profiles.rows)
@@ -283,7 +292,9 @@ class DonorModel(Imputer):
             notices.check_unasked(routing, marked, profiles.rows)
         related = _associate(counts, routing) if self._ranks() else None
         weight, count = profiles.weight[:, None], profiles.donors[:, None]
-        donors = self._build_donors(codebook, profiles.codes, related, weight, count, routing)
+        donors = self._build_donors(
+            codebook, profiles.codes, related, weight, count, routing, forbidden
+        )
         if final:
             notices.check_answered(donors, codebook)
             notices.check_complete_cases(donors, int(count.sum()))
@@ -291,7 +302,8 @@ class DonorModel(Imputer):
         if not solution.converged:
             self._warn_not_converged()
         complete = donors.complete()
-        fingerprint = digest_codes(np.column_stack([profiles.codes[complete], count[complete]]))
+        cases = renumbered(profiles.codes[complete], codebook, profiles)
+        fingerprint = digest_codes(np.column_stack([cases, count[complete]]))
         # Ids keep their draws from chunk to chunk, also without an integer seed.
         seed: int = draw_seed(self.random_state) if table is not None else self._seed
 
@@ -301,6 +313,10 @@ class DonorModel(Imputer):
             self._remember_columns(table)
             self._fitted_with = {name: getattr(self, name) for name in _READING_PARAMETERS}
         self._fitted_with = self._fitted_with | settled
+        for name in "_selected", "_weighted":
+            vars(self).pop(name, None)
+        if selected:
+            self._selected = selected
         self._roles = roles
         self._codebook: Codebook = codebook
         self._profiles: Profiles = profiles
@@ -353,19 +369,17 @@ class DonorModel(Imputer):
 
     def _changed(self, names: list[str]) -> list[str]:
         """List those of some parameters that are no longer what they were in ``fit``."""
-        pairs = {name: (getattr(self, name), self._fitted_with[name]) for name in names}
-        return [name for name, (a, b) in pairs.items() if a is not b and repr(a) != repr(b)]
+        now = {name: getattr(self, name) for name in names}
+        return changed_parameters(now, {name: self._fitted_with[name] for name in names})
 
     def _check_parameters(self) -> None:
         """Check the parameters of a fitted imputer, which may have been set since."""
         check_is_fitted(self)
         self._check_options()
-        if changed := self._changed(_READING_PARAMETERS):
-            warn(
-                f"{listing(changed)} changed after fit, and what was learned does not reflect "
-                "that. Call fit again for it to take effect.",
-                JointImputeWarning,
-            )
+        warn_too_late(self._changed(_READING_PARAMETERS))
+
+    def _forbidden(self, codebook: Codebook) -> Any:
+        return with_names(self.forbidden, self._selected, codebook)
 
     def _routing(self, codebook: Codebook) -> Routing | None:
         if not self._plan.skips:
@@ -380,8 +394,9 @@ class DonorModel(Imputer):
         weight: Array,
         count: Array,
         routing: Routing | None,
+        forbidden: Any = None,
     ) -> Donors:
-        coded = encode_rules(self.forbidden, codebook)
+        coded = encode_rules(forbidden or self._forbidden(codebook), codebook)
         if routing:
             codes, coded = routing.marked(codes), coded + [rule for _, rule in routing.rules]
         if coded:

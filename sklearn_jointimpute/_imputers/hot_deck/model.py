@@ -14,6 +14,7 @@ from sklearn_jointimpute._imputers.hot_deck.em import hold_cells
 from sklearn_jointimpute._imputers.hot_deck.ladder import find_pools
 from sklearn_jointimpute._imputers.hot_deck.pools import completions, gather, written
 from sklearn_jointimpute._imputers.hot_deck.tables import spread
+from sklearn_jointimpute._imputers.hot_deck.weightless import weighted_rows
 from sklearn_jointimpute._messages import quietly
 from sklearn_jointimpute._protocols import (
     Completions,
@@ -79,6 +80,11 @@ class HotDeckModel(ImputationModel):
         untouched = np.full((len(blank), len(self.items)), -1, dtype=sample.codes.dtype)
         while not len(batch.rows):
             yield untouched
+        weighted = weighted_rows(sample.weights[batch.rows])
+        if weighted is not None:  # rows of zero weight draw once, and leave the stream alone
+            rest, batch = batch.part(~weighted)[0], batch.part(weighted)[0]
+            drawn = imputer._draw_once(donors, rest, sample.weights, np.random.default_rng(0))[0]
+            untouched[blank.searchsorted(rest.rows)] = rest.written(drawn)
         pools = imputer._pools(donors, batch)[0]
         while True:
             values = batch.written(imputer._draw(donors, pools, batch, sample.weights, rng))

@@ -24,7 +24,7 @@ def applies(donors: Donors) -> bool:
     if donors.own_rules or donors.shrinkage or donors.partial or donors.answers.shape[1] <= 8:
         return False
     if donors.first_source == Source.SAME_ANSWERS:
-        return len(donors.codes) > 1000 and not len(donors.complete())
+        return len(donors.usable()) > 1000 and not len(donors.complete())
     return donors.first_source == Source.ANSWERED_BLOCK
 
 
