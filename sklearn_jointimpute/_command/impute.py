@@ -75,7 +75,7 @@ def run(options: Namespace) -> None:
     if job.classes:
         print(f"Donors came from the classes of {listing(job.classes)}.")
     else:
-        print(f"Predictors other than the items: {listing(job.covariates) or 'none'}.")
+        print(f"Predictors other than the items: {listing(job.covariates) or 'none'}")
     if instructions:
         print(f"For R, Stata and SAS, see {guide}.")
 

@@ -196,7 +196,7 @@ def test_columns_of_the_design_are_not_filled(run, survey):
         "No --weight was given, so none is used. If the file has it in 'WTSAF2YR', 'w',"
         in printed.err
     )
-    assert "Predictors other than the items: 'sex', 'w'." in printed.out
+    assert "Predictors other than the items: 'sex', 'w'\n" in printed.out
 
 
 @pytest.mark.parametrize(("suffix", "unasked", "refused"), [("sav", -1, -9), ("dta", "i", "r")])
