@@ -99,7 +99,7 @@ def unpack_matrix(saved: Array | dict[str, Any]) -> Any:
 
 
 def _factor_the_covariance(state: State) -> None:
-    """The covariance of a variance class went from one dense matrix to terms in factors."""
+    """The covariance of a variance estimator went from one dense matrix to terms in factors."""
     if "covariance_" in state:
         dense = state.pop("covariance_")
         core = sparse.coo_array(np.where(np.isfinite(dense), dense, 0))
@@ -147,7 +147,7 @@ def _note_the_parameters(state: State) -> None:
 
 
 def _recognise_no_data(state: State) -> None:
-    """A variance class saves a fingerprint of its data, without which it cannot export."""
+    """A variance estimator saves a fingerprint of its data, without which it cannot export."""
     if "standard_error_" in state:
         state["_digest"] = None
 

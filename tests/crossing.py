@@ -220,7 +220,7 @@ def make_analysis(case, file):
 
 
 def fit_variance(case, file, **options):
-    """Fit the case's analysis in its variance class."""
+    """Fit the case's analysis in its variance estimator."""
     at, (pipeline, statistic) = file.at, make_analysis(case, file)
     options |= {"statistic": statistic, "interval": "normal", "n_draws": 2, "random_state": 0}
     if case["design"] == "supplied":

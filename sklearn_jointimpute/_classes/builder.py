@@ -36,7 +36,7 @@ class ImputationClassBuilder(FrameTransformer, FixedAtFit):
     have too few donors, and appends the class as a column. A row's class depends on its
     auxiliary values alone, never on its items.
 
-    Inside the variance classes the builder is fitted once, on the full sample, and replicates
+    Inside the variance estimators the builder is fitted once, on the full sample, and replicates
     keep its classes: k-means is not a smooth function of the weights, which the jackknife needs.
 
     Parameters

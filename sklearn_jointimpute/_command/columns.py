@@ -17,7 +17,7 @@ from sklearn_jointimpute._imputers.chained.kinds import kind_of, why_passed_over
 from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._spelling import are_codes, as_number, as_numbers, as_text, folded
 from sklearn_jointimpute.exceptions import InputError
-from sklearn_jointimpute.io import SurveyFile, read_survey
+from sklearn_jointimpute.io import SurveyFile, as_stored, read_survey
 
 _NO_ANSWER = re.compile(
     r"n/?a|#.+[!?]|#n/a|nan|null|\.|\?|-+|-[789]+|missing|refused|no answer|not stated|dk"
@@ -126,8 +126,7 @@ def not_asked(survey: SurveyFile, name: str, missing: list[str], ignore_case: bo
         for code, label in survey.value_labels.get(name, {}).items()
         if _NOT_ASKED.search(folded(label)) and not spells(survey, name, code, missing, ignore_case)
     ]
-    gaps = survey.data[name].isna()
-    return gaps & (survey._origin.cells[name].isin(codes) if codes and survey._origin else False)
+    return survey.data[name].isna() & (as_stored(survey, name).isin(codes) if codes else False)
 
 
 def _labelled(codes: Any, values: list[Any], labels: dict[Any, str]) -> Any:
@@ -145,7 +144,7 @@ def _labelled(codes: Any, values: list[Any], labels: dict[Any, str]) -> Any:
 
 
 def weights(survey: SurveyFile, name: str, decimal: str | None, allow_blanks: bool) -> Any:
-    """Give the weights as numbers. To a variance class, a blank marks a row outside the scope."""
+    """Give the weights as numbers. For standard errors, a blank marks a row outside the scope."""
     codes, distinct = pd.factorize(survey.data[name])
     values = [each.strip() if isinstance(each, str) else each for each in distinct.tolist()]
     values = [float(each) if isinstance(each, Decimal) else each for each in values]

@@ -17,8 +17,7 @@ from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
 from sklearn_jointimpute._messages import check_limit, listing, warn
 from sklearn_jointimpute._spelling import as_text, folded
 from sklearn_jointimpute.exceptions import FileWarning, InputError
-from sklearn_jointimpute.io import SurveyFile, write_survey
-from sklearn_jointimpute.io._formats import check_writable, longest_name
+from sklearn_jointimpute.io import SurveyFile, check_writable, longest_name, write_survey
 
 _MOST_PANELS = 60
 

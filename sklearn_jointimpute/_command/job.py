@@ -1,4 +1,4 @@
-"""From the options and the file to a working frame, an imputer and a variance class."""
+"""From the options and the file to a working frame, an imputer and a variance estimator."""
 
 import sys
 from argparse import Namespace

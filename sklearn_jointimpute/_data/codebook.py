@@ -149,7 +149,7 @@ def _real_labels(variable: Variable, values: Array) -> tuple[Array, list[Any]]:
     present = np.flatnonzero(real_values(variable, values))
     _check_categories(variable, len(present))
     real = as_written(values[present]) if values.dtype == np.float32 else values[present]
-    return present, list(map(plain, real))
+    return present, real.tolist() if real.dtype.kind in "biuf" else list(map(plain, real))
 
 
 def _check_categories(variable: Variable, count: int, slack: int = 0) -> None:

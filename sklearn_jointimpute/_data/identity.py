@@ -60,12 +60,16 @@ def digest_codes(codes: Array) -> int:
     return len(codes) << 32 | zlib.crc32(np.ascontiguousarray(codes.T, dtype="<i2").data)
 
 
-def digest_bystanders(table: Table, skipped: Collection[int], weights: Array) -> int:
-    """Fingerprint the other columns and the relative weights of a few rows.
+def digest_bystanders(
+    table: Table, skipped: Collection[int], weights: Array, among: Array | None = None
+) -> int:
+    """Fingerprint the other columns and the relative weights of a few rows, ``among`` some.
 
     This tells apart small batches that have the same classes and answers.
     """
-    rows = np.unique(np.linspace(0, table.n_rows - 1, _SAMPLED_ROWS).astype(np.intp))
+    count = table.n_rows if among is None else len(among)
+    rows = np.unique(np.linspace(0, count - 1, _SAMPLED_ROWS).astype(np.intp))
+    rows = rows if among is None else among[rows]
     texts = [f"{weight:.4g}" for weight in weights[rows]]
     for row in table.cells(rows):
         texts += ["*" if at in skipped else _text(value) for at, value in enumerate(row)]

@@ -15,7 +15,9 @@ _MANY_LABELS = 50
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\0]")
 
 
-def check_labels(codebook: Codebook, n_rows: int, *, unnamed: bool = False) -> None:
+def check_labels(
+    codebook: Codebook, n_rows: int, *, unnamed: bool = False, remedy: str = "leave it out of items"
+) -> None:
     """Warn about twin spellings, blanks, and items that are not categorical.
 
     ``unnamed`` items are those of a hot deck that took every column left over.
@@ -23,7 +25,7 @@ def check_labels(codebook: Codebook, n_rows: int, *, unnamed: bool = False) -> N
     for variable in codebook:
         _check_spelling(variable, 0)
         if variable.is_item and not (unnamed and check_measurements(variable)):
-            _check_categorical(variable, n_rows)
+            _check_categorical(variable, n_rows, remedy)
 
 
 def check_measurements(variable: Variable) -> bool:
@@ -101,7 +103,7 @@ def _check_spelling(variable: Variable, first_new: int) -> bool:
     return bool(faults)
 
 
-def _check_categorical(variable: Variable, n_rows: int) -> None:
+def _check_categorical(variable: Variable, n_rows: int, remedy: str) -> None:
     count = len(variable.labels)
     if count <= _MANY_FRACTIONS:
         return
@@ -112,6 +114,6 @@ def _check_categorical(variable: Variable, n_rows: int) -> None:
         warn(
             f"Item {variable.name!r} has {count:,} categories in {n_rows:,} rows "
             f"({listing(variable.labels, 3)}), so it looks continuous or like an id. Group its "
-            "values, or leave it out of items.",
+            f"values, or {remedy}.",
             LabelWarning,
         )

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import count, repeat
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -76,8 +77,13 @@ def locate(labels: Iterable[Any], known: Sequence[Any]) -> list[int]:
     A Boolean matches 0 or 1 only when nothing matches it exactly, since a gap turns a
     Boolean array into floats. So does 0.1 in single precision match 0.1 in double.
     """
-    exact = {key_of(label): code for code, label in enumerate(known)}
     labels = list(labels)
+    if {*map(type, labels), *map(type, known)} <= {int, float, str}:
+        # A numeric item has a label for each value, so the usual case avoids a call for each.
+        found = list(map(dict(zip(known, count())).get, labels, repeat(-1)))
+        if -1 not in found:
+            return found
+    exact = {key_of(label): code for code, label in enumerate(known)}
     taken = set(map(key_of, labels))
     loose = {label: code for code, label in enumerate(known) if key_of(label) not in taken}
     found = [exact.get(key_of(label), loose.get(label, -1)) for label in labels]

@@ -12,6 +12,8 @@ from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import as_numbers
 from sklearn_jointimpute._typing import Array
 
+FEW_VALUES = 20  # a numeric column with more is a measurement
+
 
 class Distinct(NamedTuple):
     """A column as positions in its distinct values, which are neither null nor missing codes."""

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn_jointimpute._data.codebook import Codebook, Variable, encode, missing_by_column
 from sklearn_jointimpute._data.columns import as_list, find_columns
 from sklearn_jointimpute._data.label_checks import check_labels
-from sklearn_jointimpute._data.numbers import Distinct, read_distinct
+from sklearn_jointimpute._data.numbers import FEW_VALUES, Distinct, read_distinct
 from sklearn_jointimpute._data.selectors import is_selector
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._estimators.tabulation import MEASURES, Panel
@@ -18,7 +18,7 @@ from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 
 MAX_FIGURES = 1_000_000
-_FEW_VALUES = 20
+_TAKE_THE_MEAN = "pass measure=['proportion', 'mean'] to get its mean"
 
 Group = tuple[int, ...]
 
@@ -78,7 +78,7 @@ def plan(
     blank = [v._replace(is_item=at in labelled) for at, v in enumerate(blank)]
     codebook, codes = encode(table, blank, learn=True)
     in_rows = labelled | {at for panel in panels for at in panel.by}
-    check_labels([codebook[at] for at in sorted(in_rows)], table.n_rows)
+    check_labels([codebook[at] for at in sorted(in_rows)], table.n_rows, remedy=_TAKE_THE_MEAN)
     for variable in codebook:
         if not variable.labels:
             raise InputError(
@@ -111,7 +111,7 @@ def _suited(
             )
         if numeric:
             numbers = numbers[np.flatnonzero(np.bincount(column.codes + 1, counted)[1:])]
-        many = len(numbers) > _FEW_VALUES or bool((numbers != numbers.round()).any())
+        many = len(numbers) > FEW_VALUES or bool((numbers != numbers.round()).any())
         measured = many and not column.declared
     # Booleans and declared categories have a mean only when nothing else is asked of them.
     coded = column.declared or column.types() == {bool}

@@ -23,7 +23,7 @@ from sklearn_jointimpute.exceptions import GapWarning
 class TableEstimator(ResultEstimator):
     """Weighted proportions, totals and means: any number of tables, by any number of breakdowns.
 
-    Inside a variance class it gives the whole report, with standard errors, from one pass over
+    Inside a variance estimator it gives the whole report, with standard errors, from one pass over
     the replicates.
 
     Parameters
@@ -51,7 +51,7 @@ class TableEstimator(ResultEstimator):
         Numeric columns that hold codes, and so are no measurements and have no mean.
     skipped : column or list of columns, optional
         Items that are blank where they were not asked, so that their gaps need no warning. In a
-        variance class, the items in the imputers' ``skips`` are known already, and so are their
+        variance estimator, the items in the imputers' ``skips`` are known already, and so are their
         missing codes.
 
     Attributes

@@ -1,4 +1,4 @@
-"""What the three variance classes share: how they are fitted."""
+"""What the three variance estimators share: how they are fitted."""
 
 from collections.abc import Callable
 from contextlib import suppress

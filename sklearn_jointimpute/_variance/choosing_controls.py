@@ -16,7 +16,7 @@ import numpy as np
 from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._data.codebook import Codebook, Variable, encode
 from sklearn_jointimpute._data.containers import as_table
-from sklearn_jointimpute._data.numbers import read_distinct
+from sklearn_jointimpute._data.numbers import FEW_VALUES, read_distinct
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._estimators.planning import find_groups
 from sklearn_jointimpute._messages import check_limit, listing, warn
@@ -31,7 +31,7 @@ _MOST_GUIDED = 1_000
 _MOST_HELD = 3_000
 _MOST_PRODUCTS = 10**9  # rows times tables squared, which is what raking costs
 _ROWS_PER_CONTROL = 10
-_FEW_VALUES = 20  # as in TableEstimator, a numeric column with more is a measurement
+
 _MOST_LABELS = 60  # of a column that no step reads
 _N_BINS = 5
 _MOST_CROSSED = 12  # columns, among which all triples are tried
@@ -185,7 +185,7 @@ def _code(
         with suppress(*() if at in needed else (InputTypeError,)):  # nested values
             column = read_distinct(table, variable)
             count = len(column.values)
-            measured = known.measured.get(at, count > _FEW_VALUES and not column.declared)
+            measured = known.measured.get(at, count > FEW_VALUES and not column.declared)
             if (measured or count > _MOST_CHOSEN) and column.is_numeric():
                 numbers = column.numbers(f"Column {name!r}")
                 counted = ~np.isnan(numbers) & (weights > 0)

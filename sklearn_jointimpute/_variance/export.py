@@ -42,7 +42,7 @@ Missed = list[tuple[str, str, float]]
 
 
 class ExportingVariance(ReplicateVariance):
-    """Adds ``export`` to a variance class."""
+    """Adds ``export`` to a variance estimator."""
 
     def export(
         self, X: Any, *, tables: Any = None, form: str = "completed", sample_weight: Any = None

@@ -1,4 +1,4 @@
-"""What a fitted variance class offers: its summary, its tables, and comparisons."""
+"""What a fitted variance estimator offers: its summary, its tables, and comparisons."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -38,7 +38,7 @@ def describe(figures: Figures, support: Support, errors: Array) -> dict[str, Arr
 
 
 class VarianceResults(ResultEstimator):
-    """The methods of a variance class that read what ``fit`` left."""
+    """The methods of a variance estimator that read what ``fit`` left."""
 
     confidence_level: float
     estimate_: Array

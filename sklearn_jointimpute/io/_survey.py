@@ -96,6 +96,11 @@ def remember(survey: SurveyFile, path: Path, cells: Any, layout: Any) -> SurveyF
     return survey
 
 
+def as_stored(survey: SurveyFile, name: str) -> Any:
+    """Give a column as its file holds it, with the codes of its gaps."""
+    return (survey._origin.cells if survey._origin else survey.data)[name]
+
+
 def tags_of(survey: SurveyFile, name: str) -> list[str]:
     """Give a column's lettered missing values, such as ``.a``."""
     return [code for code in survey.missing_values.get(name, []) if isinstance(code, str)]

@@ -114,7 +114,7 @@ class ProportionDisplay:
         Parameters
         ----------
         estimator : estimator or dict of estimators
-            A fitted variance class, which brings intervals, or a ``ProportionEstimator``, a
+            A fitted variance estimator, which brings intervals, or a ``ProportionEstimator``, a
             ``TableEstimator`` or a pipeline that ends in one, which bring none. A dict names
             several.
         kind : {"margin", "joint", "odds_ratio"}, default="margin"

@@ -89,7 +89,7 @@ class TraceDisplay:
         if not imputers:
             raise InputError(
                 f"A {type(estimator).__name__} has no trace to draw. Pass a fitted ChainedImputer, "
-                "or a pipeline that holds one; of a variance class, pass its estimator_."
+                "or a pipeline that holds one; of a variance estimator, pass its estimator_."
             )
         trace: dict[Any, Any] = {}
         for imputer in imputers:

@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_jointimpute import SurveyJackknife, TableEstimator
-from sklearn_jointimpute.exceptions import GapWarning, InputError, LimitError
+from sklearn_jointimpute.exceptions import GapWarning, InputError, LabelWarning, LimitError
 
 COLUMNS = {
     "sex": ["f", "f", "f", "m", "m", "m"],
@@ -192,3 +192,10 @@ def test_common_checks(estimator, check):
 def test_a_row_without_weight_does_not_make_a_measurement():
     totals = TableEstimator(0, measure="total", weight_column=1)
     assert totals.fit([[1, 1], [2, 1], [2, 1], [2.5, 0]]).estimate_.tolist() == [1, 2, 0]
+
+
+def test_the_shares_of_a_measurement_point_to_its_mean():
+    data = pd.DataFrame({"pay": np.arange(100) + 0.5})
+    with pytest.warns(LabelWarning, match=re.escape("measure=['proportion', 'mean']")):
+        TableEstimator("pay").fit(data)
+    assert TableEstimator("pay", measure=["proportion", "mean"]).fit(data).estimate_ == [50]

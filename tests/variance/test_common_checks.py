@@ -1,4 +1,4 @@
-"""scikit-learn's common checks, on the three variance classes.
+"""scikit-learn's common checks, on the three variance estimators.
 
 These classes neither predict nor transform, so the checks that compare outputs, such as those of
 weights against repeated rows, show only that ``fit`` accepts the data.

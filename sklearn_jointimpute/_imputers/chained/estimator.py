@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from narwhals.dependencies import is_dask_dataframe
 
+from sklearn_jointimpute._base import FixedAtFit
 from sklearn_jointimpute._data.codebook import fills_of
 from sklearn_jointimpute._data.columns import Roles, only
 from sklearn_jointimpute._data.containers import as_table
@@ -32,7 +33,7 @@ from sklearn_jointimpute._typing import Array, Columns, Seed
 from sklearn_jointimpute.exceptions import InputError
 
 
-class ChainedImputer(Imputer):
+class ChainedImputer(Imputer, FixedAtFit):
     """Complete a whole questionnaire, with a model for each item given all the others.
 
     Each item gets a weighted multinomial logit, whose penalties are learned from the data. The
@@ -68,7 +69,7 @@ class ChainedImputer(Imputer):
         Domains, whose tables with the items are balanced more closely than the others.
     estimator : classifier, optional
         Any classifier with ``predict_proba`` and ``sample_weight``, in place of the built-in
-        model. The variance classes then refuse the imputer.
+        model. The variance estimators then refuse the imputer.
     n_sweeps : int or "auto", default="auto"
         Passes over the items. ``"auto"`` takes 4 to 20: more when more is missing.
     id_column : column, optional
@@ -148,6 +149,7 @@ class ChainedImputer(Imputer):
         "_learned": Learned,
         "_donors": Donors,
     }
+    _read_when_used = frozenset({"balance", "add_indicator", "random_state", "n_jobs", "verbose"})
 
     def __init__(
         self,
@@ -227,7 +229,7 @@ class ChainedImputer(Imputer):
         """
         if not is_dask_dataframe(X):
             return self._transform(X, sample_weight, [draw_seed(self.random_state)])
-        if self.shared_items:
+        if hasattr(self, "_declared") and self._declared.units:
             raise InputError(
                 "shared_items needs whole units, which the partitions of a Dask DataFrame may "
                 "split. Call transform on pandas frames that hold whole units."
@@ -251,7 +253,8 @@ class ChainedImputer(Imputer):
         data frame, array or list of rows
             A copy of ``X``, of the same kind, in which only the gaps of the items changed.
         """
-        return self._impute(*self._fit(X, sample_weight), [draw_seed(self.random_state)])
+        table, batch, ids = self._fit(X, sample_weight)
+        return self._impute(self._completer(), table, batch, ids, [draw_seed(self.random_state)])
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Give the log-likelihood of each answer given the row's others, summed within the row.
@@ -395,20 +398,22 @@ class ChainedImputer(Imputer):
     def _transform(self, X: Any, sample_weight: Any, seed: list[int]) -> Any:
         table = self._fitted_table(X)
         self._check_options()
-        questionnaire = Questionnaire(self._codebook, self._levels, self._declared)
+        completer = self._completer()
         weights = self._batch_weights(table, sample_weight, needed=self._balances)
         if not (self._balances or self._declared.units):
             weights = np.ones(table.n_rows)
         ids, order = _sorted_ids(table, self._roles)
-        batch = self._batch(questionnaire, table, weights, order)
+        batch = self._batch(completer.questionnaire, table, weights, order)
         if digest_codes(batch.gaps.state) != self._fingerprint:
-            questionnaire.broken(batch.gaps.state)
-        return self._impute(table, batch, ids, seed)
+            completer.questionnaire.broken(batch.gaps.state)
+        return self._impute(completer, table, batch, ids, seed)
 
-    def _impute(self, table: Table, batch: Batch, ids: Array | None, seed: list[int]) -> Any:
+    def _impute(
+        self, completer: Completer, table: Table, batch: Batch, ids: Array | None, seed: list[int]
+    ) -> Any:
         names = self._indicator_names(table.names)
         table.check_free(names)
-        completer, rng = self._completer(), self._generator(table, batch, ids, seed)
+        rng = self._generator(table, batch, ids, seed)
         with batch.explaining():
             if self.balance:
                 sampler = completer.balanced(batch, rng)

@@ -7,12 +7,11 @@ import numpy as np
 
 from sklearn_jointimpute._data.codebook import Variable
 from sklearn_jointimpute._data.labels import null_mask
-from sklearn_jointimpute._data.numbers import Distinct, read_distinct
+from sklearn_jointimpute._data.numbers import FEW_VALUES, Distinct, read_distinct
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute.exceptions import InputError, InputTypeError
 
 CATEGORICAL, NUMERIC = "categorical", "numeric"
-_FEW_VALUES = 20
 _MANY_VALUES = 50
 _ID_NAME = re.compile(r"(?i:(.*[ _.])?(id|seqn|uuid|rownames|index))|.*[a-z]I[Dd]|Unnamed: 0")
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
@@ -34,7 +33,7 @@ def kind_of(column: Distinct, variable: Variable, as_codes: bool) -> str:
     measured = (
         2 * count > np.count_nonzero(column.codes >= 0) and (numbers != numbers.round()).any()
     )
-    return NUMERIC if count > _FEW_VALUES or measured else CATEGORICAL
+    return NUMERIC if count > FEW_VALUES or measured else CATEGORICAL
 
 
 def why_passed_over(table: Table, variable: Variable) -> tuple[str | None, bool]:
@@ -61,7 +60,7 @@ def why_passed_over(table: Table, variable: Variable) -> tuple[str | None, bool]
         return "ids", has_gaps
     if column.is_numeric():
         return ("ids" if _numbers_rows(column, len(answered), has_gaps) else None), has_gaps
-    all_differ = count == len(answered) > _FEW_VALUES
+    all_differ = count == len(answered) > FEW_VALUES
     if all_differ or (count > _MANY_VALUES and 2 * count > len(answered)):
         return "ids or free text", has_gaps
     return None, has_gaps
@@ -70,7 +69,7 @@ def why_passed_over(table: Table, variable: Variable) -> tuple[str | None, bool]
 def _numbers_rows(column: Distinct, n_answers: int, has_gaps: bool) -> bool:
     """Tell whether whole numbers, each given once, are serial numbers and not amounts."""
     numbers = column.values.astype(np.float64)
-    if not (len(numbers) == n_answers > _FEW_VALUES and (numbers == numbers.round()).all()):
+    if not (len(numbers) == n_answers > FEW_VALUES and (numbers == numbers.round()).all()):
         return False
     if not np.isfinite(numbers).all():
         return False

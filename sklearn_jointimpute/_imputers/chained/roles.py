@@ -4,7 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from sklearn_jointimpute._data.codebook import Variable, missing_by_column
-from sklearn_jointimpute._data.columns import Roles, as_list, find_columns, find_key, find_roles
+from sklearn_jointimpute._data.columns import (
+    Roles,
+    as_list,
+    find_columns,
+    find_key,
+    find_keys,
+    find_roles,
+)
 from sklearn_jointimpute._data.forbidden import list_rules
 from sklearn_jointimpute._data.labels import is_label
 from sklearn_jointimpute._data.table import Table
@@ -87,7 +94,7 @@ def read_forbidden(table: Table, forbidden: Any) -> list[Condition]:
         labels = {name: [None] if own is None else as_list(own) for name, own in rule.items()}
         if not all(own and all(map(is_label, own)) for own in labels.values()):
             raise InputError(f"In the rule {rule!r}, give each column a label or a list of labels.")
-        rules.append({find_key(table, n, "forbidden"): own for n, own in labels.items()})
+        rules.append(find_keys(table, labels, "forbidden"))
     return rules
 
 

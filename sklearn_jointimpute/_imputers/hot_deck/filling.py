@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from narwhals.dependencies import is_dask_dataframe
 
-from sklearn_jointimpute._data.codebook import Codebook, encode
+from sklearn_jointimpute._data.codebook import encode
 from sklearn_jointimpute._data.columns import find_column
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.forbidden import encode_rules
@@ -281,12 +281,10 @@ class HotDeckImputer(DonorModel):
         if ids is not None:
             values, found = self._draw_once(donors, batch, weights, self._id_keys(ids))
         elif (weighted := self._weighted_rows(batch, weights)) is None:
-            rng = self._generator(batch.table, batch.codebook, batch.codes, weights, seed)
+            rng = self._generator(batch, weights, seed)
             values, found = self._draw_once(donors, batch, weights, rng)
         else:
-            rows = np.flatnonzero(weighted)
-            kept = batch.table.take(rows), batch.codebook, batch.codes[rows], weights[rows]
-            rng = self._generator(*kept, seed)
+            rng = self._generator(batch, weights, seed, np.flatnonzero(weighted))
             values = np.empty((len(batch.rows), len(self.items_)), dtype=batch.codes.dtype)
             found = Widening.blank(donors, len(batch.groups))
             # Rows of zero weight draw last, so that the others draw as they would without them.
@@ -312,21 +310,25 @@ class HotDeckImputer(DonorModel):
         return weighted_rows(weights)
 
     def _generator(
-        self, table: Table, codebook: Codebook, coded: Array, weights: Array, seed: list[int]
+        self, batch: Batch, weights: Array, seed: list[int], rows: Array | None = None
     ) -> np.random.Generator:
         """Start a stream of random numbers that no other batch or imputer shares."""
+        coded = batch.codes if rows is None else batch.codes[rows]
         digest = digest_codes(renumbered(coded, self._codebook, self._profiles))
         entropy = [digest, *seed]
         if digest != (self._weighted[0] if self._weighted else self._digest):
             # The codes of new labels are the same in every batch, so they tell none apart.
-            columns = zip(self._codebook, codebook, coded.T, strict=True)
+            columns = zip(self._codebook, batch.codebook, coded.T, strict=True)
             read = self._roles["weight_column"] + [
                 old.position
                 for old, new, codes in columns
                 if len(new.labels) == len(old.labels) or codes.max() < len(old.labels)
             ]
             unit = self._profiles.weight.sum() / max(self._profiles.donors.sum(), 1) or 1.0
-            entropy += [digest_bystanders(table, read, weights / unit), self._fingerprint]
+            entropy += [
+                digest_bystanders(batch.table, read, weights / unit, rows),
+                self._fingerprint,
+            ]
         return np.random.default_rng(entropy)
 
     def _draw(

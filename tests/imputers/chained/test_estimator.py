@@ -1,5 +1,7 @@
 """New data, ids, weights and options."""
 
+import re
+
 import dask.dataframe as dd
 import joblib
 import numpy as np
@@ -9,7 +11,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.tree import DecisionTreeClassifier
 
 from sklearn_jointimpute import ChainedImputer
-from sklearn_jointimpute.exceptions import InputError, WeightWarning
+from sklearn_jointimpute.exceptions import InputError, JointImputeWarning, WeightWarning
 from tests.data.helpers import CONTAINERS, build, columns
 from tests.imputers.chained.surveys import assert_share, gappy, impute, related
 
@@ -173,3 +175,16 @@ def test_what_dask_cannot_do_is_refused():
         ChainedImputer().fit(dd.from_pandas(X))
     with pytest.raises(InputError, match="shared_items needs whole units"):
         ChainedImputer(shared_items={"home": "cars"}).fit(X).transform(dd.from_pandas(X))
+
+
+@pytest.mark.parametrize("change", [{"missing_values": 1}, {"n_sweeps": 2}, {"items": []}])
+def test_a_parameter_that_is_set_too_late_gets_a_warning(change):
+    imputer = ChainedImputer(random_state=0).fit(SURVEY)
+    before = imputer.transform(SURVEY)
+    with pytest.warns(JointImputeWarning, match=f"'{next(iter(change))}' changed after fit"):
+        assert imputer.set_params(**change).transform(SURVEY).equals(before)
+
+
+def test_a_rule_may_name_a_column_only_once():
+    with pytest.raises(InputError, match="names one column twice"):
+        impute(SURVEY, forbidden={"sex": 0, re.compile("se."): 1, "vote": 1})
