@@ -74,7 +74,8 @@ def make_parser() -> argparse.ArgumentParser:
     add("--tables", required=True, **_names("columns, or crossings such as vote:income"))
     add("--by", **_names("breakdowns, in the same form"))
     measures = ["proportion", "row_proportion", "total", "mean"]
-    add("--measure", nargs="+", choices=measures, default=measures[:1], help="default: proportion")
+    usual = "default: proportion, or mean for a column of more than 20 numbers"
+    add("--measure", nargs="+", choices=measures, help=usual)
     add("--no-impute", action="store_true", help="leave out the rows with a gap")
     _add_imputing(tables, "the columns of the tables that have gaps")
     _add_design(tables, "auto", "the replicates behind the standard errors")

@@ -24,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             # Only now, so that --help works without pandas.
             import_module(f"{__package__}.{options.command}").run(options)
         except LabelWarning as warning:
-            return _fail(f"{warning} The options are --ignore-case, --missing and --keep-labels.")
+            spelling = "" if "looks continuous" in str(warning) else "--ignore-case, --missing or "
+            return _fail(f"{warning} To go on, use {spelling}--keep-labels.")
         except BrokenPipeError:  # As under `| head`. Printing comes after the files are written.
             pass
         except ModuleNotFoundError as error:

@@ -7,6 +7,7 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_jointimpute._command.columns import find, open_survey
 from sklearn_jointimpute._command.job import Job, named_columns, progress
+from sklearn_jointimpute._data.numbers import FEW_VALUES
 from sklearn_jointimpute._estimators.tables import TableEstimator
 from sklearn_jointimpute._files import check_output
 from sklearn_jointimpute._messages import listing, warn
@@ -34,12 +35,16 @@ def run(options: Namespace) -> None:
             "are too small. Start from the original file.",
             VarianceWarning,
         )
+    categorical = [name for name in job.categorical if name in job.frame]
+    if not options.measure:  # Codes have proportions, and no mean.
+        few = job.frame.columns[job.frame.nunique() <= FEW_VALUES]
+        categorical += [name for name in few if name in tabulated and name not in categorical]
     estimator = TableEstimator(
         tables,
         by=by or None,
-        measure=options.measure,
+        measure=options.measure or ["proportion", "mean"],
         weight_column=job.weight,
-        categorical=[name for name in job.categorical if name in job.frame] or None,
+        categorical=categorical or None,
         skipped=[name for name in job.skips() if name in job.frame] or None,
     )
     if job.items and not options.no_impute:

@@ -68,3 +68,14 @@ def test_notes_on_codes_in_a_column_without_gaps_and_on_the_design(run, survey):
         ("strata", "stratum"),
         ("psu", "psu"),
     ]
+
+
+def test_a_measurement_gets_its_mean_and_codes_their_proportions(run):
+    pd.DataFrame({"pay": np.arange(60) + 0.5, "code": [1, 2, 3] * 20}).to_csv("in.csv", index=False)
+    run("tables in.csv out.csv --tables pay code")
+    report = pd.read_csv("out.csv")
+    assert list(report.measure) == ["mean", *["proportion"] * 3]
+    np.testing.assert_allclose(report.estimate, [30, *[1 / 3] * 3])
+    error = run("tables in.csv out.csv --tables pay --measure proportion", status=1).err
+    assert "pass --measure proportion mean" in error
+    assert "--ignore-case" not in error
