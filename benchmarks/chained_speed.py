@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import make_parser, show
+from benchmarks.common import run_parts
 from benchmarks.questionnaire_files import blank, load
 from benchmarks.questionnaires import chained, miceforest
 from sklearn_jointimpute import ChainedImputer
@@ -72,12 +72,7 @@ def growth(quick):
 
 
 def main():
-    parts = {part.__name__: part for part in (peer, growth)}
-    parser = make_parser(__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
-    options = parser.parse_args()
-    for name in options.parts or parts:
-        show(list(parts[name](options.quick)), name)
+    run_parts(__doc__, peer, growth)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import pandas as pd
 
 from tests.simulations.monte_carlo import simulate, variance_bias
 
-__all__ = ["make_parser", "show", "simulate", "variance_bias"]
+__all__ = ["make_parser", "run_parts", "show", "simulate", "variance_bias"]
 
 
 def make_parser(description):
@@ -22,3 +22,13 @@ def show(rows, title=None):
     if title:
         print(f"\n{title}")
     print(pd.DataFrame(rows).to_string(index=False), flush=True)
+
+
+def run_parts(description, *parts):
+    """Show the rows of the parts that the command line names. Each part takes ``quick``."""
+    named = {part.__name__: part for part in parts}
+    parser = make_parser(description)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(named)} (default: all)")
+    options = parser.parse_args()
+    for name in options.parts or named:
+        show(list(named[name](options.quick)), name)

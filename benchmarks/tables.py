@@ -12,7 +12,7 @@ import svy
 from sklearn.pipeline import make_pipeline
 
 from benchmarks.chained_speed import make_file
-from benchmarks.common import make_parser, show
+from benchmarks.common import run_parts
 from benchmarks.speed import line, race
 from sklearn_jointimpute import ChainedImputer, SurveyBootstrap, SurveyJackknife, TableEstimator
 from sklearn_jointimpute.exceptions import GapWarning
@@ -83,12 +83,7 @@ def growth(quick):
 
 
 def main():
-    parts = {part.__name__: part for part in (report, growth)}
-    parser = make_parser(__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
-    options = parser.parse_args()
-    for name in options.parts or parts:
-        show(list(parts[name](options.quick)), name)
+    run_parts(__doc__, report, growth)
 
 
 if __name__ == "__main__":
