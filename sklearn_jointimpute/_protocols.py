@@ -218,6 +218,7 @@ class Estimand(ABC):
     adjusts = False  # it makes up for nonresponse itself, and offers `completing`
     proportions: Any = None  # what the variance estimators show as `proportions_`
     report: Tables | None = None
+    crossed: Sequence[Sequence[int]] = ()  # the places in the codebook of each table's columns
 
     @abstractmethod
     def figures(self) -> Figures:

@@ -31,6 +31,7 @@ __all__ = [
     "PoolWideningWarning",
     "ScoreWarning",
     "SkipWarning",
+    "UnreadColumnWarning",
     "VarianceWarning",
     "WeightWarning",
 ]
@@ -94,6 +95,10 @@ class ForbiddenWarning(JointImputeWarning):
 
 class SkipWarning(JointImputeWarning):
     """An item looks as if some people were not asked it, but ``skips`` does not say so."""
+
+
+class UnreadColumnWarning(JointImputeWarning):
+    """A table crosses an item with a column that its imputer does not read."""
 
 
 class WeightWarning(JointImputeWarning):

@@ -142,6 +142,7 @@ def in_a_row(*last):
 
 
 @pytest.mark.parametrize("last", [["item_3"], ["item_1", "item_2"], ["item_1", "item_3", "group"]])
+@pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.UnreadColumnWarning")
 def test_imputers_in_a_row_equal_their_multiplied_rows(data, last, monkeypatch):
     fit = SurveyJackknife(in_a_row(*last), strata="stratum", psu="psu", n_draws=2, random_state=0)
     combined = fit.fit(data).replicates_

@@ -14,7 +14,7 @@ from sklearn_jointimpute._command.job import Job, named_columns, progress
 from sklearn_jointimpute._command.printing import print_table
 from sklearn_jointimpute._files import check_output, staged
 from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
-from sklearn_jointimpute._messages import check_limit, listing, warn
+from sklearn_jointimpute._messages import check_limit, warn
 from sklearn_jointimpute._spelling import as_text, folded
 from sklearn_jointimpute.exceptions import FileWarning, InputError
 from sklearn_jointimpute.io import SurveyFile, check_writable, longest_name, write_survey
@@ -67,14 +67,13 @@ def run(options: Namespace) -> None:
             drafts.enter_context(staged(guide)).write_text(instructions, encoding="utf-8")
         write_survey(survey, options.output)
     for item, table in totals.items():
-        rows = [[name, f"{old:,.2f}", f"{new:,.2f}"] for name, old, new in table.itertuples()]
-        print_table([[item, "observed", "imputed"], *rows])
+        shares = (table / table.sum()).fillna(0)
+        texts = pd.concat([table.map("{:,.2f}".format), shares.map("{:.1%}".format)], axis=1)
+        header = [item, "observed", "imputed", "of observed", "of imputed"]
+        print_table([header, *map(list, texts.itertuples())])
         print()
     print(f"Filled {filled.to_numpy().sum():,} gap(s) in {filled.any(axis=1).sum():,} row(s).")
-    if job.classes:
-        print(f"Donors came from the classes of {listing(job.classes)}.")
-    else:
-        print(f"Predictors other than the items: {listing(job.covariates) or 'none'}")
+    print(job.predictors())
     if instructions:
         print(f"For R, Stata and SAS, see {guide}.")
 
@@ -142,7 +141,11 @@ def _totals(job: Job, column: Any, filled: Any) -> Any:
     weight = job.frame[job.weight] if job.weight else 1.0
     parts = pd.DataFrame({"observed": ~filled, "imputed": filled}).mul(weight, axis=0)
     if column.name not in job.categorical and kind(column, column.name) == NUMERIC:
-        column = pd.qcut(column.astype(float), 4, duplicates="drop")
+        numbers = column.astype(float)
+        quarters = pd.qcut(numbers, 4, duplicates="drop")
+        ends = numbers.groupby(quarters, observed=True).agg(["min", "max"]).to_numpy()
+        names = [f"{low:.10g} to {high:.10g}" for low, high in ends]
+        return parts.groupby(quarters, observed=True).sum().set_axis(names)
     totals = parts.groupby(column, observed=True).sum()
     return totals.set_axis([as_text(value) for value in totals.index])
 

@@ -32,6 +32,7 @@ from sklearn_jointimpute._variance.jackknife import SurveyJackknife
 from sklearn_jointimpute.exceptions import FileWarning, InputError
 from sklearn_jointimpute.io import SurveyFile
 
+MOST_NAMES = 100  # that a line of the output lists
 _REPLICATES = 200
 
 
@@ -111,7 +112,7 @@ class Job:
         note_unused_codes(survey, self.missing, options.ignore_case)
         self.codes_left = codes_left(survey, {name: columns[name] for name in coded})
         for sentence in self.codes_left:
-            warn(f"{sentence} For gaps, use --missing.", FileWarning)
+            warn(f"{sentence} If they mean no answer, name them in --missing.", FileWarning)
         return columns
 
     def _mark_unasked(self) -> dict[str, str]:
@@ -191,6 +192,12 @@ class Job:
             verbose=self.verbose,
             **shared,
         )
+
+    def predictors(self) -> str:
+        """Say what the imputed answers depend on."""
+        if self.classes:
+            return f"Donors came from the classes of {listing(self.classes, MOST_NAMES)}."
+        return f"Predictors other than the items: {listing(self.covariates, MOST_NAMES) or 'none'}"
 
     def variance(self, estimator: Any) -> Any:
         """Wrap an estimator in the design."""

@@ -49,7 +49,9 @@ def _replicates(text: str) -> int | str:
 
 def make_parser() -> argparse.ArgumentParser:
     """Build the parser of the three subcommands."""
-    summary = "Fill the gaps of a survey file, and publish tables with honest standard errors."
+    summary = (
+        "Fill the gaps of a survey file, and publish tables whose errors include the imputation."
+    )
     parser = _Parser(prog="jointimpute", **_help(summary, *_EXAMPLES))
     commands = parser.add_subparsers(dest="command", required=True)
 
@@ -77,7 +79,7 @@ def make_parser() -> argparse.ArgumentParser:
     usual = "default: proportion, or mean for a column of more than 20 numbers"
     add("--measure", nargs="+", choices=measures, help=usual)
     add("--no-impute", action="store_true", help="leave out the rows with a gap")
-    _add_imputing(tables, "the columns of the tables that have gaps")
+    _add_imputing(tables, "every column that has gaps; with --classes, those of --tables")
     _add_design(tables, "auto", "the replicates behind the standard errors")
 
     for each in inspect, impute, tables:

@@ -6,7 +6,7 @@ from typing import Any
 from sklearn.pipeline import make_pipeline
 
 from sklearn_jointimpute._command.columns import find, open_survey
-from sklearn_jointimpute._command.job import Job, named_columns, progress
+from sklearn_jointimpute._command.job import MOST_NAMES, Job, named_columns, progress
 from sklearn_jointimpute._data.numbers import FEW_VALUES
 from sklearn_jointimpute._estimators.tables import TableEstimator
 from sklearn_jointimpute._files import check_output
@@ -28,8 +28,11 @@ def run(options: Namespace) -> None:
     survey = open_survey(options, [*named_columns(options), *parts])
     tables, by = ([_group(survey, text) for text in own] for own in (options.tables, options.by))
     tabulated = [name for table in tables for name in table]
-    job = Job(survey, options, tabulated, [name for group in tables + by for name in group])
-    if flagged := [name for name in job.frame if f"{name}_imputed" in survey.data]:
+    shown = [name for group in tables + by for name in group]
+    # As in `impute`, the whole file predicts, so that both commands give the same figures.
+    whole = not (options.items or options.classes or options.no_impute)
+    job = Job(survey, options, list(survey.data) if whole else tabulated, shown)
+    if flagged := [name for name in dict.fromkeys(shown) if f"{name}_imputed" in survey.data]:
         warn(
             f"The imputed values of {listing(flagged)} count as answers, so their standard errors "
             "are too small. Start from the original file.",
@@ -47,7 +50,8 @@ def run(options: Namespace) -> None:
         categorical=categorical or None,
         skipped=[name for name in job.skips() if name in job.frame] or None,
     )
-    if job.items and not options.no_impute:
+    imputes = not options.no_impute and not set(shown).isdisjoint(job.items)
+    if imputes:
         estimator = make_pipeline(job.imputer(), estimator)
     progress(f"Estimating {len(tables):,} table(s) from {len(job.frame):,} rows")
     report = job.variance(estimator).fit(job.frame).summary()
@@ -55,6 +59,9 @@ def run(options: Namespace) -> None:
         for name in ("table", "cell", "by", "domain"):
             report[name] = report[name].map(_inert)
     write_survey(report, options.output)
+    if imputes:
+        print(f"Imputed: {listing(job.items, MOST_NAMES)}")
+        print(job.predictors())
     print(f"Wrote {len(report):,} figures to {options.output}.")
 
 

@@ -14,6 +14,7 @@ def in_flags(message: str) -> str:
     message = re.sub(r"(?<=with )skips=(\{.*\})", _skip_flags, message)
     message = re.sub(r"lonely_psu='(\w+)'", r"--lonely-psu \1", message)
     message = message.replace("measure=['proportion', 'mean']", "--measure proportion mean")
+    message = message.replace("Impute first, or", "Name those columns in --items, or")
     message = message.replace("name in skipped", "name in --skip")
     return re.sub(rf"(?<!['\w])({'|'.join(_FLAGS)})(?!['\w=])", lambda hit: _FLAGS[hit[0]], message)
 

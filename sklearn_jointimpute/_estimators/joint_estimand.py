@@ -38,6 +38,7 @@ class JointEstimand(Estimand):
         self.estimator = self.proportions = estimator
         self.codebook, self.layout = estimator._codebook, estimator._layout()
         self.size, self.adjusts = estimator.joint_.size, self.layout.adjusted
+        self.crossed = [range(len(self.codebook))]
         self.first_item = len(self.codebook) - len(self.layout.shape)
 
     def figures(self) -> Figures:

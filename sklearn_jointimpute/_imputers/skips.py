@@ -1,6 +1,6 @@
 """Read ``skips``: the questions that some respondents were not asked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 from sklearn_jointimpute._data.columns import as_list, find_columns, find_keys
 from sklearn_jointimpute._data.labels import is_label
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._messages import listing
+from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute.exceptions import InputError
+from sklearn_jointimpute.exceptions import ForbiddenWarning, InputError
 
 # It holds where each of its columns, given by position, has one of the labels. None is a blank.
 Condition = dict[int, list[Any]]
@@ -55,6 +55,16 @@ def check_skipped_are_items(table: Table, skips: Skips, items: Sequence[int]) ->
             f"skips names column {table.names[position]!r}, which is not an item. Add it to items, "
             "or leave it out of skips."
         )
+
+
+def warn_blank_gates(count: int, names: Iterable[Any]) -> None:
+    """Warn about rows in which a gate is blank and stays so."""
+    warn(
+        f"{count:,} row(s) are blank in {listing(names)}, which skips reads and is not an item, so "
+        "the condition does not hold there. Add the column to items, or None to the condition's "
+        "labels.",
+        ForbiddenWarning,
+    )
 
 
 def inherits(answered: Array, gate_skipped: Array) -> bool:

@@ -11,7 +11,7 @@ from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.rows import by_position
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import raw_weights
-from sklearn_jointimpute._messages import check_limit
+from sklearn_jointimpute._messages import check_limit, warn
 from sklearn_jointimpute._options import (
     check_choice,
     check_flag,
@@ -32,10 +32,11 @@ from sklearn_jointimpute._variance.results import VarianceResults, describe
 from sklearn_jointimpute._variance.scope import Scope, find_scope, stay_in_file
 from sklearn_jointimpute._variance.statistic import Statistic
 from sklearn_jointimpute._variance.support import Support, support_of, wholes_of
-from sklearn_jointimpute.exceptions import InputError, JointImputeError
+from sklearn_jointimpute.exceptions import InputError, JointImputeError, JointImputeWarning
 
 MAX_STATISTICS = 1_000_000
 MAX_RESULTS = 100_000_000
+_MANY_REPLICATES = 3_000
 
 # From some rows of the file, their weights and whether anything is imputed: the replicates, and,
 # where the nonresponse variance must escape the finite population correction, the same without it.
@@ -93,6 +94,7 @@ class ReplicateVariance(MetaEstimatorMixin, VarianceResults):
         imputes, estimand = bool(chain.steps), chain.estimand
         design, uncorrected = make_designs(rows, chain.weights, imputes or estimand.adjusts)
         figures, entries, support, footprints = _describe(chain, design)
+        _check_time(chain, design)
         engine = Engine(chain, entries, rng, self.n_draws, self.n_jobs, self.verbose)
         replicates, centre, spread, total, naive = engine.measure(design, uncorrected)
 
@@ -198,6 +200,17 @@ def _describe(chain: Chain, design: Design) -> tuple[Figures, Entries, Support, 
         support,
         footprints,
     )
+
+
+def _check_time(chain: Chain, design: Design) -> None:
+    """Warn before a jackknife of rows, whose time grows with the square of their number."""
+    by_row = any(step.model and step.model.by_row for step in chain.steps)
+    if by_row and not design.exchangeable and design.stop > _MANY_REPLICATES:
+        warn(
+            f"Each of the {design.stop:,} replicates passes over all the rows, which is slow. Name "
+            "the psu if the survey has clusters; otherwise use SurveyBootstrap.",
+            JointImputeWarning,
+        )
 
 
 def _by_domain(df: Array, domain: Array | None) -> Any:

@@ -22,6 +22,7 @@ from sklearn_jointimpute._variance import members
 from sklearn_jointimpute._variance.alignment import check_row_by_row, check_rows_kept, fitted_output
 from sklearn_jointimpute._variance.foreign_imputers import check_filling, gaps_of
 from sklearn_jointimpute._variance.statistic import Statistic, StatisticEstimand
+from sklearn_jointimpute._variance.unread import check_read
 from sklearn_jointimpute.exceptions import GapWarning, InputError, WeightWarning
 
 
@@ -108,6 +109,9 @@ def fit_chain(
     step, estimand = run.finish(last, rescale_weights)
     settled = run.check_model(statistic)
     run.check_missing_codes(estimand)
+    if step.sample is not None:
+        imputers = [(own.model, own.sample) for own in run.steps if own.model and own.sample]
+        check_read(imputers, estimand, step.sample)
     if statistic is not None:
         estimand = StatisticEstimand(estimand, statistic)
     run.check_weights_agree()

@@ -32,7 +32,8 @@ def test_a_text_file_gives_the_clean_result_and_loses_nothing(
 ):
     saved(tmp_path, text)
     printed = run(f"{HOT_DECK} {options}")
-    assert [line.split() for line in printed.out.splitlines()[1:4]] == TOTALS
+    assert [line.split()[:3] for line in printed.out.splitlines()[1:4]] == TOTALS
+    assert printed.out.splitlines()[1].split()[3:] == ["52.9%", "18.0%"]
     assert printed.err == ""
     output = (tmp_path / "out.csv").read_text("utf-8")
     before, after = (np.array(parse(each, separator)) for each in (text, output))
@@ -62,7 +63,7 @@ def test_numbers_beside_a_missing_word_are_numbers(run, survey, tmp_path):
     incomes = survey["income"].astype(object).fillna("Refused")
     workbook(tmp_path, Data=[["income", "sex"], *zip(incomes, survey["sex"], strict=True)])
     printed = run("impute in.xlsx out.xlsx --missing Refused --picture chart.png")
-    assert printed.out.count("]") == 4  # Quarters, and not a line for each amount.
+    assert printed.out.count(" to ") == 4  # Quarters, and not a line for each amount.
     assert pd.read_excel("out.xlsx")["income"].isin(survey["income"].dropna()).all()
     assert matplotlib.image.imread("chart.png").std() > 0
 
@@ -94,7 +95,7 @@ def test_an_empty_row_is_a_person_in_a_file_of_items(run, tmp_path):
 
 def test_a_weight_with_a_quoted_decimal_comma(run, tmp_path):
     saved(tmp_path, 'a,w\nx,"1,5"\n,2\n')
-    assert run("impute in.csv out.csv --weight w").out.split()[3:6] == ["x", "1.50", "2.00"]
+    assert run("impute in.csv out.csv --weight w").out.split()[7:10] == ["x", "1.50", "2.00"]
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ FIGURES = ["estimate", "standard_error", "lower", "n"]
 def test_the_report_is_that_of_the_library(run, survey):
     run("tables in.csv out.xlsx --tables vote --by sex --weight w --strata stratum --psu psu")
     pipeline = make_pipeline(
-        ChainedImputer("vote", covariates="sex", weight_column="w", random_state=0),
+        ChainedImputer(["income", "vote"], covariates="sex", weight_column="w", random_state=0),
         TableEstimator("vote", by="sex", weight_column="w"),
     )
     expected = SurveyJackknife(pipeline, strata="stratum", psu="psu", random_state=0).fit(survey)
@@ -79,3 +79,13 @@ def test_a_measurement_gets_its_mean_and_codes_their_proportions(run):
     error = run("tables in.csv out.csv --tables pay --measure proportion", status=1).err
     assert "pass --measure proportion mean" in error
     assert "--ignore-case" not in error
+
+
+def test_tables_and_impute_fill_alike(run, survey):
+    survey.assign(sex=survey.sex.mask(survey.index % 9 == 0)).to_csv("in.csv", index=False)
+    run("impute in.csv filled.csv --weight w")
+    printed = run("tables in.csv out.csv --tables vote --by sex --weight w --replicates 10")
+    assert "Imputed: 'income', 'sex', 'vote'" in printed.out
+    assert "left out" not in printed.err
+    expected = TableEstimator("vote", by="sex", weight_column="w").fit(pd.read_csv("filled.csv"))
+    np.testing.assert_allclose(pd.read_csv("out.csv").estimate, expected.estimate_)

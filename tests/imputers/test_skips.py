@@ -268,3 +268,12 @@ def test_a_nested_skip_keeps_the_rest_of_its_condition(kind, n_old):
     skips = {"now": {"ever": "no"}, "advice": {"now": "no", "age": "young"}}
     completed = kind(["ever", "now", "advice"], skips=skips, random_state=0).fit_transform(frame)
     assert completed["advice"].isna().equals(frame["age"].eq("young") & frame["now"].ne("yes"))
+
+
+@pytest.mark.parametrize("kind", [ChainedImputer, BalancedHotDeckImputer])
+def test_a_blank_gate_that_is_no_item_gets_a_warning(kind):
+    data = pd.DataFrame({"works": ["no", "yes", None] * 3, "trip": [None, "bus", None] * 3})
+    with pytest.warns(ForbiddenWarning, match="3 row.* blank in 'works'"):
+        kind("trip", skips={"trip": {"works": "no"}}).fit(data)
+    named = kind("trip", skips={"trip": {"works": ["no", None]}})
+    assert named.fit_transform(data).trip.notna().sum() == 3

@@ -90,6 +90,7 @@ def test_a_model_gets_the_imputation_variance(data):
     assert_allclose(*added, rtol=4 * np.sqrt(2 / count))
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.UnreadColumnWarning")
 def test_two_imputers_in_a_row(data):
     first, second = (JointHotDeckImputer(item, min_donors=2, **COMMON) for item in ITEMS)
     blocks = Pipeline([("a", first), ("none", "passthrough"), ("b", make_pipeline(second, SHARES))])

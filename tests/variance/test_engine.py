@@ -117,6 +117,7 @@ def test_imputation_covariance_equals_enumeration(common_donor):
 
 
 @pytest.mark.parametrize("options", [{}, {"by": "psu"}, {"by": "psu", "population_size": 1e5}])
+@pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.UnreadColumnWarning")
 def test_closed_form_agrees_with_repeated_draws(options):
     data, count = sample(6000), 1500
     estimator = ProportionEstimator(ITEMS[:2], weight_column="weight", **options)

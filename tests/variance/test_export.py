@@ -121,6 +121,7 @@ def release(data):
     ],
     ids=["balanced", "joint", "random", "chained", "two"],
 )
+@pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.UnreadColumnWarning")
 def test_both_forms_agree_with_the_engine(data, steps):
     fitted = SurveyJackknife(report(*steps), n_draws=10, **DESIGN).fit(data)
     release = fitted.export(data)

@@ -54,6 +54,7 @@ def share_of(rows, among=True):
     ],
     ids=["random", "joint", "balanced", "chained", "two"],
 )
+@pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.UnreadColumnWarning")
 def test_a_report_equals_its_tables_one_by_one(imputers):
     """The breakdown is imputed too."""
     results = jackknife(*imputers, TableEstimator([A, (A, C)], by=B, **WEIGHT))
@@ -80,6 +81,7 @@ def test_the_simulated_variance_of_the_draw_nears_the_exact_one():
 
 
 @pytest.mark.parametrize("last", [TableEstimator, ProportionEstimator])
+@pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.UnreadColumnWarning")
 def test_the_columns_that_describe_a_figure(last):
     imputer = JointHotDeckImputer(ITEMS, **SEEDED)
     data = SURVEY.assign(weight=SURVEY.weight * (SURVEY.index >= 10))
@@ -131,6 +133,7 @@ def test_the_missing_code_of_a_skipped_cell_enters_no_mean():
 
 
 @pytest.mark.parametrize("name", ["twice", "pay"])
+@pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.UnreadColumnWarning")
 def test_the_mean_of_a_column_derived_after_imputation(name):
     data = SURVEY.assign(pay=PAY)
     imputer = ChainedImputer(["pay", B], n_sweeps=2, **SEEDED)
@@ -205,6 +208,7 @@ def test_a_count_of_zero_may_be_as_large_as_a_share_of_zero(variance):
     assert_allclose(summary.upper, [most * inside.sum()] * 2)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.UnreadColumnWarning")
 def test_a_custom_statistic_reads_the_report_of_each_replicate():
     steps = JointHotDeckImputer(ITEMS, **SEEDED), TableEstimator(B, by="group", **WEIGHT)
 

@@ -18,7 +18,7 @@ from sklearn_jointimpute._imputers.chained.levels import (
     learn_categories,
     read_numbers,
 )
-from sklearn_jointimpute._imputers.skips import Condition, Skips
+from sklearn_jointimpute._imputers.skips import Condition, Skips, warn_blank_gates
 from sklearn_jointimpute._messages import check_limit, listing, warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import (
@@ -63,6 +63,8 @@ def learn_columns(
                 f"Nobody answered item {variable.name!r}: it is missing in every row that has a "
                 "positive weight. Drop it or leave it out of items, or check missing_values."
             )
+        if not is_item and (used > given).any() and _ignores_blank(declared.skips, variable):
+            warn_blank_gates(int((used > given).sum()), [variable.name])
         blank = (
             position in declared.skips
             if is_item
@@ -95,6 +97,12 @@ def learn_columns(
 
 def is_blank(variable: Variable, label: Any) -> bool:
     return is_missing(variable.missing, label)
+
+
+def _ignores_blank(skips: Skips, gate: Variable) -> bool:
+    """Tell whether some condition reads a gate, and does not name its blank."""
+    named = (one.get(gate.position) for own in skips.values() for one in own)
+    return any(own and not any(is_blank(gate, label) for label in own) for own in named)
 
 
 def _check_size(levels: list[Levels], codebook: Codebook, variable: Variable, size: int) -> None:

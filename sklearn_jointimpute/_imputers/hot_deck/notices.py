@@ -12,6 +12,7 @@ from sklearn_jointimpute._imputers.hot_deck.batch import Batch, Recipients
 from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Source, Widening
 from sklearn_jointimpute._imputers.hot_deck.routing import Routing
 from sklearn_jointimpute._imputers.hot_deck.tables import describe_losses, matched_columns
+from sklearn_jointimpute._imputers.skips import warn_blank_gates
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import (
@@ -103,13 +104,8 @@ def check_gates(routing: Routing, codes: Array, rows: Array | int) -> None:
     }
     gates = [gate for gate in sorted(unnamed) if codes[:, gate].min() < 0]
     if gates:
-        warn(
-            f"{int(((codes[:, gates] < 0).any(axis=1) * rows).sum()):,} row(s) are blank in "
-            f"{listing(routing.codebook[gate].name for gate in gates)}, which skips reads and is "
-            "not an item, so the condition does not hold there. Add the column to items, or None "
-            "to the condition's labels.",
-            ForbiddenWarning,
-        )
+        count = int(((codes[:, gates] < 0).any(axis=1) * rows).sum())
+        warn_blank_gates(count, [routing.codebook[gate].name for gate in gates])
 
 
 def check_unasked(routing: Routing, codes: Array, rows: Array | int) -> None:
