@@ -124,12 +124,12 @@ class FixedAtFit(SurveyEstimator):
         super().set_params(**params)
         if hasattr(self, "_columns"):
             for name in params.keys() & before.keys() - self._read_when_used:
-                vars(self).setdefault("_replaced", {}).setdefault(name, before[name])
+                self.__dict__.setdefault("_replaced", {}).setdefault(name, before[name])
         return self
 
     def _remember_columns(self, table: Table) -> None:
         super()._remember_columns(table)
-        vars(self).pop("_replaced", None)
+        self.__dict__.pop("_replaced", None)
 
     def _fitted_table(self, X: Any) -> Table:
         if replaced := vars(self).get("_replaced"):

@@ -31,7 +31,7 @@ def undetermined(data: Any, weights: Array, intercept: bool) -> Array | bool:
     if intercept and not sparse.issparse(rows):  # or a year would pass for a constant
         shift = rows[0].copy()
         rows = rows - shift
-    products = rows.T @ rows
+    products: Any = rows.T @ rows
     products = products.toarray() if sparse.issparse(products) else products
     if intercept:
         sums = rows.sum(axis=0)[None]

@@ -39,7 +39,7 @@ class ResultEstimator(SurveyEstimator):
 
     def _remember_columns(self, table: Any) -> None:
         super()._remember_columns(table)
-        vars(self).pop("_replaced", None)
+        self.__dict__.pop("_replaced", None)
 
     def _check_current(self) -> None:
         """Require a fit, and warn if it was made with other parameters."""

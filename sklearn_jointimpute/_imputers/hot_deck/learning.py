@@ -314,7 +314,7 @@ class DonorModel(Imputer):
             self._fitted_with = {name: getattr(self, name) for name in _READING_PARAMETERS}
         self._fitted_with = self._fitted_with | settled
         for name in "_selected", "_weighted":
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if selected:
             self._selected = selected
         self._roles = roles
