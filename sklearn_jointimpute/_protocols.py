@@ -81,6 +81,7 @@ class ImputationModel(ABC):
     one_table = True  # its items are few enough for their joint table to be the default figures
     numeric: Sequence[int] = ()  # the positions of the items that are measurements
     skipped: Sequence[int] = ()  # the positions of the items that stay blank where not asked
+    only_gates: Sequence[int] = ()  # the positions of the columns that it reads only for its skips
 
     @property
     def items(self) -> list[int]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from narwhals.dependencies import is_pandas_dataframe, is_pandas_series
+from narwhals.dependencies import is_into_dataframe, is_pandas_dataframe, is_pandas_series
 from scipy import stats
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
@@ -335,6 +335,9 @@ class _Figures(NamedTuple):
             labels, given = list(given), objects(given.values())
         elif is_pandas_series(given) or is_pandas_dataframe(given):
             labels = list(given.index)
+        elif matrix and is_into_dataframe(given):  # its rows are in the order of its columns
+            table = as_table(given)
+            labels = table.names if table.n_rows == len(table.names) > 1 else None
         if labels is not None and len(set(labels)) < len(labels):
             raise InputError(f"{source} repeats a label: {listing(labels)}. Make them distinct.")
         if is_pandas_dataframe(given) and matrix:

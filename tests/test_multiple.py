@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.pipeline import make_pipeline
@@ -182,3 +183,9 @@ def test_variances_of_zero():
 def test_pool_refuses(estimates, variances, df, message):
     with pytest.raises(InputError, match=message):
         pool(estimates, variances, degrees_of_freedom=df)
+
+
+def test_a_covariance_matrix_without_an_index_goes_by_its_columns():
+    matrix = pl.DataFrame({"b": [4.0, 0.0], "a": [0.0, 0.01]})
+    pooled = pool([{"a": 1.0, "b": 2.0}] * 2, [matrix] * 2)
+    np.testing.assert_allclose(pooled["standard_error"], [0.1, 2])

@@ -23,6 +23,7 @@ _NO_ANSWER = re.compile(
     r"n/?a|#.+[!?]|#n/a|nan|null|\.|\?|-+|-[789]+|missing|refused|no answer|not stated|dk"
     r"|not applicable|inapplicable|not asked|do(n['\u2019]?t| not) know|prefer not to (say|answer)"
 )
+_LABELLED = 0.75  # of a column's different values, from which they are codes
 _NOT_ASKED = re.compile(
     r"\b((not |in)applicable|inap|iap|nap|not asked|(does|did) not apply|(not in|out of) universe"
     r"|niu|(valid|legitimate|logical) skip)\b"
@@ -101,8 +102,8 @@ def answers(survey: SurveyFile, name: str, missing: list[str], ignore_case: bool
     values = [value for value, keep in zip(values, kept, strict=True) if keep]
     codes = np.where(is_answer, is_answer.cumsum() - 1, -1)[codes]
     labels = survey.value_labels.get(name, {})
-    if values and all(value in labels for value in values):
-        return _labelled(codes, values, labels)
+    if values and sum(value in labels for value in values) >= _LABELLED * len(values):
+        return _labelled(codes, values, {value: labels.get(value, "") for value in values})
     if not pd.api.types.is_string_dtype(column.dtype):
         column = column.mask(codes < 0)
         return column.cat.remove_unused_categories() if column.dtype == "category" else column

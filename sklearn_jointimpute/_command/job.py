@@ -76,14 +76,17 @@ class Job:
             raise InputError(f"--exclude names {listing(both)}, and so does another option.")
         free = [name for name in candidates if name not in [*others, *excluded]]
         gates = [find(survey, gate) for _, gate, _ in options.skip]
-        tabulated = [name for name in candidates if name in also]
+        tabulated = [name for name in also if name not in design]
         columns = self._read(
             [*self.items, *free, *tabulated, *self.covariates], [*also, *gates, *others]
         )
         if not self.items:
-            self._choose_items(columns, free, also)
+            strata = [
+                name for name in self.strata if name in candidates and name not in self.covariates
+            ]
+            self._choose_items(columns, free, also, strata)
         if not self.classes:
-            taken = [*self.items, *self.covariates, *design, *excluded]
+            taken = [*self.items, *self.covariates, self.weight, *excluded]
             self.covariates += [name for name in dict.fromkeys(also) if name not in taken]
         used = {*self.items, *self.covariates, *also, *gates, *others}
         # Sorted, so that the order of the file's columns does not change the draws.
@@ -133,7 +136,7 @@ class Job:
         return gates
 
     def _choose_items(
-        self, columns: dict[str, Any], candidates: list[str], named: list[str]
+        self, columns: dict[str, Any], candidates: list[str], named: list[str], strata: list[str]
     ) -> None:
         def is_usable(name: str) -> bool:
             if name in self.categorical:
@@ -147,6 +150,8 @@ class Job:
         gaps = [name for name in dict.fromkeys(candidates) if columns[name].isna().any()]
         self.items = [name for name in usable if name in gaps]
         if not self.classes:
+            # A region predicts as well when it is a stratum as when it is not.
+            usable = sorted({*usable, *filter(is_usable, strata)})
             self.covariates += [name for name in usable if name not in gaps]
         if left := [name for name in gaps if name not in usable]:
             warn(

@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn_jointimpute._data.codebook import Codebook, encode, real_values
 from sklearn_jointimpute._data.columns import find_column, find_columns
 from sklearn_jointimpute._data.containers import as_table, reading_once
-from sklearn_jointimpute._data.labels import narrowed, objects
+from sklearn_jointimpute._data.labels import narrowed, null_mask, objects
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._estimators.defaults import default_estimator
@@ -112,6 +112,7 @@ def fit_chain(
     if step.sample is not None:
         imputers = [(own.model, own.sample) for own in run.steps if own.model and own.sample]
         check_read(imputers, estimand, step.sample)
+        run.check_carried_codes(estimand, step.sample)
     if statistic is not None:
         estimand = StatisticEstimand(estimand, statistic)
     run.check_weights_agree()
@@ -225,6 +226,33 @@ class _Run:
                         f"which {type(estimand.estimator).__name__} takes for a value. Name it in "
                         "missing_values of a TableEstimator; for a model, give those rows the "
                         "weight 0.",
+                        GapWarning,
+                    )
+
+    def check_carried_codes(self, estimand: Estimand, last: Sample) -> None:
+        """Warn if another library's step makes a new column of a skipped item's missing code."""
+        first = next((at for at, step in enumerate(self.steps) if step.sample is None), None)
+        if first is None:
+            return
+        given = as_table(self.steps[first].data)
+        made = {
+            last.table.names[variable.position]: last.codes[:, at]
+            for at, variable in enumerate(estimand.codebook or [])
+            if last.table.names[variable.position] not in given.names
+        }
+        for variable in (
+            v for step in self.steps[:first] if step.model for v in step.model.codebook
+        ):
+            if not (made and variable.is_item and variable.missing):
+                continue
+            is_gap = encode(given, [variable])[1][:, 0] < 0
+            coded = is_gap & ~null_mask(given.values(variable.position))
+            for name, codes in made.items():
+                if coded.any() and codes[coded].min() == codes[coded].max() >= 0:
+                    warn(
+                        f"Column {name!r} has one value wherever {variable.name!r} holds a missing "
+                        "code, so it may count that code as an answer. Make those cells blank "
+                        f"before {type(self.steps[first].estimator).__name__}.",
                         GapWarning,
                     )
 

@@ -56,6 +56,7 @@ def combine(
 ) -> dict[str, Array]:
     """Estimate combinations, each a row of the positions and the coefficients (n, n_terms)."""
     count, width = positions.shape
+    df = _with_thin_terms(results, positions, coefficients, df)
     entries = coefficients.ravel(), positions.ravel(), np.arange(count + 1) * width
     matrix = sparse.csr_array(entries, shape=(count, len(results.estimate)))
     variance = _variances(results.covariance, matrix)
@@ -89,6 +90,18 @@ def combine(
         "degrees_of_freedom": df,
         "p_value": p_value,
     }
+
+
+def _with_thin_terms(results: Results, positions: Array, coefficients: Array, df: Array) -> Array:
+    """Take Satterthwaite's degrees of freedom where they are under half of the union's.
+
+    Most of the variance then comes from a domain of a few PSUs, and the others do not steady it.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        parts = np.square(results.standard_error[positions] * coefficients)
+        shares = parts / parts.sum(axis=1, keepdims=True)
+        pooled = 1 / (np.square(shares) / results.df[positions]).sum(axis=1)
+    return np.where(2 * pooled < df * (1 - _ROUNDING), np.rint(pooled), df).astype(df.dtype)
 
 
 def _variances(covariance: Covariance, matrix: Any) -> Array:

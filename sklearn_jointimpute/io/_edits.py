@@ -20,11 +20,27 @@ def check_frame(survey: SurveyFile) -> None:
     if not data.columns.is_unique:
         twice = data.columns[data.columns.duplicated()]
         raise InputError(f"There are several columns {listing(twice)}. Rename them.")
-    if origin and not (data.index.equals(origin.data.index) and set(origin.data) <= set(data)):
+    if origin and not _in_place(data, origin.data):
         raise InputError(
             f"The data no longer has the rows, in order, and the columns of {origin.path.name}. "
             "To write it as a new file, pass survey.data in place of the survey."
         )
+
+
+def _in_place(data: Any, read: Any) -> bool:
+    """Tell whether rows are where they were. A sort that renumbers them shows in the values."""
+    if not (data.index.equals(read.index) and set(read) <= set(data)):
+        return False
+    shuffled = [name for name in read if _is_shuffled(data[name], read[name])]
+    return not shuffled or (len(shuffled) == 1 and not read[shuffled[0]].is_unique)
+
+
+def _is_shuffled(after: Any, before: Any) -> bool:
+    if after.equals(before) or after.count() != before.count():
+        return False
+    codes = pd.factorize(np.concatenate([before.to_numpy(object), after.to_numpy(object)]))[0]
+    old, new = np.split(codes, 2)
+    return not np.array_equal(old, new) and np.array_equal(np.sort(old), np.sort(new))
 
 
 def find_changes(survey: SurveyFile, origin: Origin) -> dict[str, Change]:

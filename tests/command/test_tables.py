@@ -7,6 +7,7 @@ import pytest
 from sklearn.pipeline import make_pipeline
 
 from sklearn_jointimpute import ChainedImputer, SurveyBootstrap, SurveyJackknife, TableEstimator
+from sklearn_jointimpute.io import SurveyFile, write_survey
 from tests.io.helpers import parse, saved
 
 FIGURES = ["estimate", "standard_error", "lower", "n"]
@@ -89,3 +90,25 @@ def test_tables_and_impute_fill_alike(run, survey):
     assert "left out" not in printed.err
     expected = TableEstimator("vote", by="sex", weight_column="w").fit(pd.read_csv("filled.csv"))
     np.testing.assert_allclose(pd.read_csv("out.csv").estimate, expected.estimate_)
+
+
+def test_naming_the_strata_changes_no_figure(run, survey):
+    survey.rename(columns={"stratum": "region"}).to_csv("in.csv", index=False)
+    run("tables in.csv plain.csv --tables vote --weight w --replicates 10")
+    run("tables in.csv out.csv --tables vote --weight w --strata region --psu psu")
+    assert pd.read_csv("out.csv").estimate.equals(pd.read_csv("plain.csv").estimate)
+
+
+def test_missing_codes_reach_the_breakdowns(run):
+    pd.DataFrame({"vote": [0, 1] * 6, "area": [1, 2, -9] * 4}).to_csv("in.csv", index=False)
+    run("tables in.csv out.csv --tables vote --by area --missing -9 --no-impute")
+    assert set(pd.read_csv("out.csv").domain.dropna()) == {1, 2}
+
+
+def test_codes_are_codes_although_one_has_no_label(run):
+    labels = {"job": {float(code): f"Job {code}" for code in range(24)}}
+    write_survey(
+        SurveyFile(pd.DataFrame({"job": np.arange(100.0) % 25}), value_labels=labels), "in.sav"
+    )
+    run("tables in.sav out.csv --tables job")
+    assert list(pd.read_csv("out.csv").cell[-2:]) == ["Job 23", "(24)"]

@@ -111,3 +111,13 @@ def test_numbers_beside_text_become_text_in_parquet(tmp_path):
     survey = read_survey(workbook(tmp_path, Data=[["a", "b"], [1, 1], ["Refused", 2]]))
     write_survey(survey, tmp_path / "a.parquet")
     assert pd.read_parquet(tmp_path / "a.parquet")["a"].tolist() == ["1", "Refused"]
+
+
+@pytest.mark.parametrize("columns", [["id", "vote"], ["age", "vote"]])
+def test_rows_that_were_sorted_and_renumbered_are_refused(tmp_path, columns):
+    data = pd.DataFrame({"id": [4, 3, 2, 1], "age": [50, 50, 20, 20], "vote": [1, None, 2, None]})
+    write_survey(data[columns], tmp_path / "in.csv")
+    survey = read_survey(tmp_path / "in.csv")
+    survey.data = survey.data.sort_values(columns[0], ignore_index=True)
+    with pytest.raises(InputError, match="no longer has the rows, in order"):
+        write_survey(survey, tmp_path / "out.csv")

@@ -220,3 +220,12 @@ def test_a_negative_variance_is_not_shown_as_none():
     with pytest.warns(VarianceWarning, match="1 combination.* negative variance"):
         found = combine(results, pairs, signs, results.df, 0.95)
     assert_allclose(found["standard_error"], [np.nan, np.sqrt(5)])
+
+
+def test_a_difference_that_rests_on_three_psus_has_their_freedom():
+    psu = np.arange(600) % 60
+    pay = np.random.default_rng(0).normal(size=60)[psu] * np.where(psu < 3, 10, 1)
+    data = pd.DataFrame({"psu": psu, "small": psu < 3, "pay": pay})
+    fit = SurveyJackknife(TableEstimator("pay", by="small", measure="mean"), psu="psu").fit(data)
+    assert fit.summary().degrees_of_freedom.tolist() == [59, 56, 2]
+    assert fit.differences("small").degrees_of_freedom.tolist() == [2]

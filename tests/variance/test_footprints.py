@@ -6,11 +6,17 @@ import numpy as np
 import pytest
 
 from sklearn_jointimpute import SurveyBootstrap, SurveyJackknife, SurveyReplicates, TableEstimator
-from sklearn_jointimpute._variance import footprints
+from sklearn_jointimpute._variance import comparisons, footprints
 from tests.variance.helpers import DESIGN, SHARES, sample
 
 DATA = sample().assign(region=lambda X: np.digitize(X.stratum, [2, 4]))
 JACKKNIFE = SurveyJackknife(SHARES, **DESIGN)
+
+
+@pytest.fixture(autouse=True)
+def _the_union_alone(monkeypatch):
+    """Leave out the lower figure that a lopsided difference gets, which would hide the union's."""
+    monkeypatch.setattr(comparisons, "_with_thin_terms", lambda *arguments: arguments[-1])
 
 
 def supplied(by, maker=JACKKNIFE, data=DATA, **options):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from sklearn_jointimpute import (
     BalancedHotDeckImputer,
@@ -13,7 +14,7 @@ from sklearn_jointimpute import (
     SurveyJackknife,
     TableEstimator,
 )
-from sklearn_jointimpute.exceptions import JointImputeWarning, UnreadColumnWarning
+from sklearn_jointimpute.exceptions import GapWarning, JointImputeWarning, UnreadColumnWarning
 
 
 def survey(n_rows=600):
@@ -21,7 +22,9 @@ def survey(n_rows=600):
     age = rng.integers(20, 80, n_rows)
     answers = {"retired": age + rng.normal(0, 5, n_rows) > 60, "pay": age + rng.normal(size=n_rows)}
     data = pd.DataFrame(answers, dtype=float).mask(rng.random((n_rows, 2)) < 0.3)
-    return data.assign(age=age, old=age > 50, coin=rng.integers(2, size=n_rows))
+    data = data.assign(age=age, old=age > 50, coin=rng.integers(2, size=n_rows))
+    # Like a household's income, it has many values, each of which goes with one age.
+    return data.assign(rent=rng.random((80, 3))[age, rng.integers(3, size=n_rows)])
 
 
 def fit(*steps):
@@ -32,6 +35,7 @@ def fit(*steps):
     ("imputer", "last"),
     [
         (ChainedImputer("retired"), TableEstimator("retired", by="old")),
+        (ChainedImputer("retired", covariates="rent"), TableEstimator("retired", by="old")),
         (ChainedImputer("pay"), TableEstimator(("old", "pay"), measure="mean")),
         (BalancedHotDeckImputer("retired"), ProportionEstimator(["retired", "old"])),
         (
@@ -58,3 +62,28 @@ def test_a_jackknife_of_many_rows_says_that_it_is_slow_before_it_starts():
     # The warning is an error here, so the replicates never run.
     with pytest.raises(JointImputeWarning, match=r"3,001 replicates.*SurveyBootstrap"):
         SurveyJackknife(ChainedImputer("retired")).fit(survey(3001))
+
+
+def test_a_later_step_does_not_hide_the_column():
+    derive = FunctionTransformer(lambda data: data.assign(senior=data.age > 65))
+    with pytest.warns(UnreadColumnWarning, match="'retired' by 'senior'"):
+        fit(BalancedHotDeckImputer("retired"), derive, TableEstimator("retired", by="senior"))
+
+
+def test_a_gate_that_is_no_class_does_not_count_as_read():
+    data = survey().assign(band=lambda data: data.age // 20)
+    data.loc[data.band == 1, "retired"] = np.nan
+    imputer = BalancedHotDeckImputer("retired", skips={"retired": {"band": 1}})
+    steps = make_pipeline(imputer, TableEstimator("retired", by="band"))
+    with pytest.warns(JointImputeWarning) as found:
+        SurveyBootstrap(steps, n_replicates=5, random_state=0).fit(data)
+    assert UnreadColumnWarning in {one.category for one in found}
+
+
+def test_a_missing_code_that_another_step_carries_on_gets_a_warning():
+    data = survey().assign(pay=lambda data: data.pay.mask(data.old, -9))
+    imputer = ChainedImputer("pay", skips={"pay": {"old": True}}, missing_values=-9)
+    derive = FunctionTransformer(lambda data: data.assign(yearly=12 * data.pay))
+    steps = make_pipeline(imputer, derive, TableEstimator("yearly", measure="mean"))
+    with pytest.warns(GapWarning, match="'yearly' has one value wherever 'pay'"):
+        SurveyBootstrap(steps, n_replicates=5, random_state=0).fit(data)

@@ -34,6 +34,7 @@ class HotDeckModel(ImputationModel):
     def __init__(self, imputer: Any) -> None:
         self.estimator, self.codebook = imputer, imputer._codebook
         self.skipped = [v.position for v in self.codebook if v.is_item and imputer.skips]
+        self.only_gates = imputer._roles["gates"]
         self.independent, self.related = not imputer._balances, imputer._related()
         self.cases: Array | None = None  # the share of the weight in each cell that EM fits
         if imputer.probabilities == "em":
