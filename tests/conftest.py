@@ -1,7 +1,16 @@
+import os
+
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+
+
+def pytest_configure(config):
+    """Give each worker of ``pytest -n`` one thread, or they compete for the cores."""
+    if getattr(config.option, "numprocesses", None):
+        for library in "OMP", "OPENBLAS":
+            os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 
 @pytest.fixture(params=["pandas", "polars", "pyarrow"])
