@@ -157,7 +157,8 @@ class VarianceResults(ResultEstimator):
             A row for each figure and pair of domains: ``table``, ``cell``, ``by``, ``domain``,
             ``versus`` and ``measure``, then the columns of :meth:`contrast` for ``domain`` less
             ``versus``. The p-values are not adjusted for their number. The degrees of freedom
-            are those of the two domains together.
+            are those of the two domains together, or fewer if a domain of a few PSUs gives most
+            of the variance.
         """
         later, earlier = self._report("differences").domain_pairs(by)
         labels = self._labelling.__estimand__().label_columns([])
