@@ -31,7 +31,6 @@ _MOST_GUIDED = 1_000
 _MOST_HELD = 3_000
 _MOST_PRODUCTS = 10**9  # rows times tables squared, which is what raking costs
 _ROWS_PER_CONTROL = 10
-
 _MOST_LABELS = 60  # of a column that no step reads
 _N_BINS = 5
 _MOST_CROSSED = 12  # columns, among which all triples are tried

@@ -81,7 +81,7 @@ def compare(kind, seed, n_items=None, with_rules=False):
     pools = {i: reference.pool(row) for i, row in enumerate(rows) if None in row[n_classes:]}
     if stuck := [index for index, pool in pools.items() if pool is None]:
         first = min(stuck, key=lambda index: weights[index] == 0)  # rows with weight draw first
-        with pytest.raises(NoDonorError, match=f"row ({stuck[0]}|{first}) .* no allowed compl"):
+        with pytest.raises(NoDonorError, match=f"row {first} .* no allowed completion"):
             imputer.transform(X, sample_weight=weights)
         pools = {index: pool for index, pool in pools.items() if pool}
     kept = [index for index in range(len(rows)) if index not in stuck]
