@@ -98,7 +98,7 @@ class SkipWarning(JointImputeWarning):
 
 
 class UnreadColumnWarning(JointImputeWarning):
-    """A table crosses an item with a column that its imputer does not read."""
+    """A table or a model joins an item to a column that its imputer does not read."""
 
 
 class WeightWarning(JointImputeWarning):

@@ -90,11 +90,12 @@ def _agree(first: Any, second: Any) -> bool:
         return first.shape == second.shape and bool(abs(first - second).max() <= 1e-6)
     one, other = as_table(first), as_table(second)
     return (one.n_rows, one.names) == (other.n_rows, other.names) and all(
-        _are_close(one.values(at), other.values(at)) for at in range(len(one.names))
+        are_close(one.values(at), other.values(at)) for at in range(len(one.names))
     )
 
 
-def _are_close(first: Array, second: Array) -> bool:
+def are_close(first: Array, second: Array) -> bool:
+    """Tell whether two columns hold the same values."""
     if first.dtype.kind in "biuf" and second.dtype.kind in "biuf":
         return np.allclose(first, second, atol=1e-6, equal_nan=True)
     return np.array_equal(first.astype(str), second.astype(str))

@@ -4,65 +4,26 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from narwhals.dependencies import is_into_dataframe
 from sklearn.base import clone
 
 from sklearn_jointimpute._data.codebook import Codebook, encode, real_values
-from sklearn_jointimpute._data.columns import find_column, find_columns
+from sklearn_jointimpute._data.columns import find_column
 from sklearn_jointimpute._data.containers import as_table, reading_once
-from sklearn_jointimpute._data.labels import narrowed, null_mask, objects
+from sklearn_jointimpute._data.labels import null_mask, objects
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._estimators.defaults import default_estimator
 from sklearn_jointimpute._estimators.models import ModelEstimand
 from sklearn_jointimpute._messages import warn
-from sklearn_jointimpute._protocols import Estimand, ImputationModel, Sample
+from sklearn_jointimpute._protocols import Estimand, Sample
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance import members
 from sklearn_jointimpute._variance.alignment import check_row_by_row, check_rows_kept, fitted_output
 from sklearn_jointimpute._variance.foreign_imputers import check_filling, gaps_of
 from sklearn_jointimpute._variance.statistic import Statistic, StatisticEstimand
+from sklearn_jointimpute._variance.steps import Outcome, Step
 from sklearn_jointimpute._variance.unread import check_read
-from sklearn_jointimpute.exceptions import GapWarning, InputError, WeightWarning
-
-
-class Step(NamedTuple):
-    """A fitted step and its input."""
-
-    estimator: Any
-    data: Any
-    sample: Sample | None = None  # the input as read by one of this package's steps
-    model: ImputationModel | None = None  # of an imputer
-
-
-class Outcome(NamedTuple):
-    """The ``y`` of a model, which follows the rows through the steps."""
-
-    column: str | int | None  # that holds it, if y names one
-    values: Array | None
-
-    @classmethod
-    def of(cls, y: Any, table: Table) -> "Outcome":
-        if isinstance(y, str | int):
-            return cls(y, None).read(table)
-        values = None if y is None else np.asarray(y)
-        if values is not None and values.shape[:1] != (table.n_rows,):
-            raise InputError(f"y has shape {values.shape}, but X has {table.n_rows} rows.")
-        return cls(None, None if values is None else narrowed(values))
-
-    def read(self, table: Table) -> "Outcome":
-        values = table.values(find_columns(table, self.column, "y")[0])
-        return self._replace(values=narrowed(values))
-
-    def after(self, step: Any, output: Any) -> "Outcome":
-        """Read the column from a step's output, unless the step dropped it."""
-        if self.column is None:
-            return self
-        named = isinstance(self.column, str) and is_into_dataframe(output)
-        if not (named or members.is_own(step)):
-            return self
-        table = as_table(output)
-        return self.read(table) if members.is_own(step) or self.column in table.names else self
+from sklearn_jointimpute.exceptions import GapWarning, WeightWarning
 
 
 class Chain(NamedTuple):
@@ -109,9 +70,8 @@ def fit_chain(
     step, estimand = run.finish(last, rescale_weights)
     settled = run.check_model(statistic)
     run.check_missing_codes(estimand)
+    check_read(run.steps, step, estimand, run.outcome, run.weights)
     if step.sample is not None:
-        imputers = [(own.model, own.sample) for own in run.steps if own.model and own.sample]
-        check_read(imputers, estimand, step.sample)
         run.check_carried_codes(estimand, step.sample)
     if statistic is not None:
         estimand = StatisticEstimand(estimand, statistic)

@@ -12,8 +12,9 @@ from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import quietly
 from sklearn_jointimpute._protocols import Completions, Design, Lines, Term, Weighted, learnable
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute._variance.chain import Chain, Outcome, Step
+from sklearn_jointimpute._variance.chain import Chain
 from sklearn_jointimpute._variance.paths import Replicates
+from sklearn_jointimpute._variance.steps import Outcome, Step
 from sklearn_jointimpute.exceptions import InputError
 
 

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+from sklearn.compose import make_column_transformer
+from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 from sklearn_jointimpute import (
     BalancedHotDeckImputer,
@@ -66,8 +69,46 @@ def test_a_jackknife_of_many_rows_says_that_it_is_slow_before_it_starts():
 
 def test_a_later_step_does_not_hide_the_column():
     derive = FunctionTransformer(lambda data: data.assign(senior=data.age > 65))
-    with pytest.warns(UnreadColumnWarning, match="'retired' by 'senior'"):
+    with pytest.warns(UnreadColumnWarning, match="'retired' by 'age'"):
         fit(BalancedHotDeckImputer("retired"), derive, TableEstimator("retired", by="senior"))
+
+
+def test_a_later_step_does_not_hide_the_item():
+    derive = FunctionTransformer(lambda data: data.assign(rich=data.pay > 50))
+    with pytest.warns(UnreadColumnWarning, match="'pay' by 'old'"):
+        fit(ChainedImputer("pay"), derive, TableEstimator("rich", by="old"))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_jointimpute.exceptions.VarianceWarning")
+def test_none_if_a_later_step_makes_a_class_again():
+    derive = FunctionTransformer(lambda data: data.assign(senior=data.age > 50))
+    imputer = BalancedHotDeckImputer("retired", imputation_classes="old")
+    shares = fit(imputer, derive, TableEstimator("retired", by="senior")).summary()
+    young = shares.query("domain == 'False'").estimate.iloc[1]
+    assert young == pytest.approx(survey().query("not old").retired.mean(), abs=0.005)
+
+
+def slope(imputer, features, y, data=None):
+    chosen = make_column_transformer(
+        ("passthrough", features), (OneHotEncoder(drop="first"), ["coin"])
+    )
+    steps = make_pipeline(imputer, chosen, StandardScaler(with_std=False), LinearRegression())
+    bootstrap = SurveyBootstrap(steps, n_replicates=5, random_state=0)
+    return np.asarray(bootstrap.fit(survey() if data is None else data, y).summary()["estimate"])[1]
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, pl.from_pandas])
+@pytest.mark.parametrize(
+    ("features", "y", "unread"),
+    [(["age"], "pay", "age"), (["pay"], "age", "age"), (["pay"], survey().age.to_numpy(), "y")],
+)
+def test_a_model_on_an_unread_column_gets_a_warning(features, y, unread, container):
+    with pytest.warns(UnreadColumnWarning, match=f"read: 'pay' by '{unread}'. The"):
+        weakened = slope(ChainedImputer("pay"), features, y, container(survey()))
+    assert weakened < 0.8  # the true slope is 1
+    # Neither the columns that the model drops nor the unrelated one get it.
+    mended = slope(ChainedImputer("pay", covariates="age"), features, y, container(survey()))
+    assert mended == pytest.approx(1, abs=0.05)
 
 
 def test_a_gate_that_is_no_class_does_not_count_as_read():
