@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from sklearn_jointimpute._data.codebook import Codebook, Variable
 from sklearn_jointimpute._data.columns import as_list, find_key
 from sklearn_jointimpute._data.labels import is_label, locate
-from sklearn_jointimpute._data.missing import is_missing
+from sklearn_jointimpute._data.missing import is_interval, is_missing
 from sklearn_jointimpute._data.selectors import is_selector, matching
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import listing, warn
@@ -61,6 +62,35 @@ def _name(key: Any, selected: dict[Any, Any], codebook: Codebook) -> Any:
     raise InputError(f"forbidden got {key!r} after fit. Call fit again, or name the column.")
 
 
+def named_labels(value: Any) -> list[Any]:
+    """Read what a rule or a skip gives a column. The list is empty if that is no label."""
+    if isinstance(value, Mapping | slice) or callable(value):
+        raise _no_ranges(value)
+    labels = [None] if value is None else as_list(value)
+    return labels if all(map(is_label, labels)) else []
+
+
+def check_named(variable: Variable, named: list[Any], labels: list[Any], source: str) -> None:
+    """Warn about a label that a column lacks, and refuse a range of its numbers."""
+    unknown = [label for label, at in zip(named, locate(named, labels), strict=True) if at < 0]
+    if any(isinstance(label, Real) for label in labels):
+        for label in filter(is_interval, unknown):
+            raise _no_ranges(label)
+    if unknown:
+        warn(
+            f"{source} names {unknown[0]!r}, which column {variable.name!r} lacks. Check the "
+            f"spelling: it has {listing(labels)}.",
+            ForbiddenWarning,
+        )
+
+
+def _no_ranges(value: Any) -> InputError:
+    return InputError(
+        f"A rule or a skip lists answers, and cannot take {value!r}. For whole numbers, give them "
+        "all, as with range(16). Otherwise name a column that you work out first, such as age < 16."
+    )
+
+
 def real_labels(variable: Variable, labels: list[Any]) -> list[Any]:
     """Leave out the labels that mean a blank in a column."""
     return [label for label in labels if not is_missing(variable.missing, label)]
@@ -83,25 +113,21 @@ def encode_rules(
                     f"imputation_classes. Add it to one of them, or use {listing(names, 10)}."
                 )
             variable = codebook[names[name]]
-            labels = [None] if value is None else as_list(value)
-            if not all(map(is_label, labels)):
+            labels = named_labels(value)
+            if not labels:
                 raise InputError(
                     f"The rule {rule!r} gives {name!r} the value {value!r}. Give a label or a "
                     "list of labels."
                 )
             real = real_labels(variable, labels)
-            if not labels or (variable.is_item and len(real) < len(labels)):
+            if variable.is_item and len(real) < len(labels):
                 raise InputError(
-                    f"The rule {rule!r} gives {name!r} no label or a missing value. Name a "
+                    f"The rule {rule!r} gives {name!r} a missing value. Name a "
                     "question skipped by design in skips, or give it a label of its own."
                 )
             found = locate(real, variable.labels)
-            if check_labels and -1 in found:
-                warn(
-                    f"The rule {rule!r} names {real[found.index(-1)]!r}, which column {name!r} "
-                    f"lacks. Check the spelling: it has {listing(variable.labels)}.",
-                    ForbiddenWarning,
-                )
+            if check_labels:
+                check_named(variable, real, variable.labels, f"The rule {rule!r}")
             banned = [code for code in found if code >= 0] + [-1] * (len(real) < len(labels))
             codes[names[name]] = np.array(banned, dtype=np.intp)
         encoded.append(codes)

@@ -100,7 +100,7 @@ def _goes_by_column(table: Table, value: Any) -> bool:
 def _read_codes(value: Any) -> Codes:
     codes = []
     for code in [value] if isinstance(value, Mapping) else as_list(value):
-        if _is_interval(code) or _is_range(code):
+        if is_interval(code) or _is_range(code):
             codes.append(_read_range(code))
         elif isinstance(code, range):
             codes += code
@@ -122,7 +122,8 @@ def _is_code(code: Any) -> bool:
     return is_label(code) or is_gap(code)
 
 
-def _is_interval(value: Any) -> bool:
+def is_interval(value: Any) -> bool:
+    """Tell whether a value is a pandas interval."""
     return (pandas := get_pandas()) is not None and isinstance(value, pandas.Interval)
 
 
@@ -131,14 +132,14 @@ def _is_range(value: Any) -> bool:
 
 
 def _read_range(value: Any) -> Any:
-    if _is_interval(value):
+    if is_interval(value):
         lo, hi, closed = value.left, value.right, value.closed
     else:
         lo, hi, closed = value["lo"], value["hi"], value.get("closed", "both")
     with suppress(TypeError, ValueError):
         if lo <= hi and closed in _SIDES:
             # pyreadstat gives a single code as a range.
-            if lo == hi and closed == "both" and not _is_interval(value):
+            if lo == hi and closed == "both" and not is_interval(value):
                 return plain(lo)
             return {"lo": _built_in(lo), "hi": _built_in(hi), "closed": closed}
     raise InputError(
@@ -160,7 +161,7 @@ def _between(span: dict[str, Any], values: Any) -> Any:
 
 
 def _covers(span: dict[str, Any], label: Any) -> bool:
-    if _is_interval(label):  # a bin of pandas.cut is a label, which names itself
+    if is_interval(label):  # a bin of pandas.cut is a label, which names itself
         return bool(_read_range(label) == span)
     try:
         return not (isinstance(label, bool) or is_null(label)) and bool(_between(span, label))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointimpute._data.columns import as_list, find_columns, find_keys
-from sklearn_jointimpute._data.labels import is_label
+from sklearn_jointimpute._data.forbidden import named_labels
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array
@@ -74,8 +74,8 @@ def inherits(answered: Array, gate_skipped: Array) -> bool:
 
 def _condition(table: Table, item: Any, condition: Any) -> Condition:
     if isinstance(condition, Mapping) and condition:
-        labels = {name: [None] if own is None else as_list(own) for name, own in condition.items()}
-        if all(own and all(map(is_label, own)) for own in labels.values()):
+        labels = {name: named_labels(own) for name, own in condition.items()}
+        if all(labels.values()):
             return find_keys(table, labels, "skips")
     raise InputError(
         f"skips gives {item!r} the condition {condition!r}. Give a dict of columns and their "

@@ -198,9 +198,9 @@ def test_rules_go_by_label_in_every_container(make):
         ([{}], "Each rule is a dict"),
         ({"other": 1}, "'other', which is neither an item nor in imputation_classes"),
         ({pd.NA: 1}, "neither an item nor"),
-        ({"item": []}, "no label or a missing value"),
-        ({"item": None}, "no label or a missing value"),
-        ({"item": -9}, "no label or a missing value"),
+        ({"item": []}, "Give a label or a list of labels"),
+        ({"item": None}, "a missing value"),
+        ({"item": -9}, "a missing value"),
         ({"item": [[1]]}, "Give a label or a list of labels"),
     ],
 )

@@ -277,3 +277,31 @@ def test_a_blank_gate_that_is_no_item_gets_a_warning(kind):
         kind("trip", skips={"trip": {"works": "no"}}).fit(data)
     named = kind("trip", skips={"trip": {"works": ["no", None]}})
     assert named.fit_transform(data).trip.notna().sum() == 3
+
+
+def ages():
+    age = np.arange(200) % 40
+    work = np.where((age < 16) | (np.arange(200) % 7 == 0), None, np.where(age < 30, "no", "yes"))
+    return pd.DataFrame({"age": age, "band": pd.cut(age, [-1, 15, 40]), "work": work})
+
+
+@pytest.mark.parametrize("imputer", [ChainedImputer, JointHotDeckImputer])
+@pytest.mark.parametrize("condition", [{"age": range(16)}, {"band": pd.Interval(-1, 15)}])
+def test_a_limit_as_whole_numbers_or_as_a_bin(imputer, condition):
+    completed = imputer("work", skips={"work": condition}).fit_transform(ages())
+    assert completed.work.isna().equals(completed.age < 16)
+
+
+@pytest.mark.parametrize(
+    "span", [pd.Interval(0, 15), [0, pd.Interval(0, 15)], {"lo": 0, "hi": 15}, np.isfinite]
+)
+def test_a_range_of_numbers_is_refused_and_not_taken_for_a_label(span):
+    rules = {"forbidden": {"age": span, "work": "yes"}}
+    for imputer in [
+        ChainedImputer("work", skips={"work": {"age": span}}),
+        ChainedImputer("work", **rules),
+        JointHotDeckImputer("work", skips={"work": {"age": span}}),
+        JointHotDeckImputer("work", imputation_classes="age", **rules),
+    ]:
+        with pytest.raises(InputError, match=r"lists answers.*range\(16\)"):
+            imputer.fit(ages())

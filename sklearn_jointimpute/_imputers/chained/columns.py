@@ -6,9 +6,10 @@ import numpy as np
 
 from sklearn_jointimpute._data.codebook import Codebook, Variable, encode, missing_by_column
 from sklearn_jointimpute._data.columns import Roles
+from sklearn_jointimpute._data.forbidden import check_named
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.labels import locate, plain
-from sklearn_jointimpute._data.missing import is_missing
+from sklearn_jointimpute._data.missing import is_interval, is_missing
 from sklearn_jointimpute._data.numbers import read_distinct
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.chained.kinds import NUMERIC, kind_of
@@ -22,12 +23,12 @@ from sklearn_jointimpute._imputers.skips import Condition, Skips, warn_blank_gat
 from sklearn_jointimpute._messages import check_limit, listing, warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import (
-    ForbiddenWarning,
     LabelWarning,
     NoDonorError,
 )
 
 MAX_INDICATORS = 5_000
+_SOURCE = "A rule or a skip"
 
 
 class Declared(NamedTuple):
@@ -74,17 +75,18 @@ def learn_columns(
         if kind_of(column, variable, as_codes) == NUMERIC:
             values = column.values[column.values.astype(np.float64).argsort(kind="stable")]
             labels = values.tolist() if values.dtype != object else list(map(plain, values))
+            # A list such as range(16) may well have values to spare.
+            if max(locate(real, labels), default=0) < 0 or any(map(is_interval, real)):
+                check_named(variable, real, labels, _SOURCE)
             own = learn_bins(read_numbers(table, variable)[given], weights[given], real)
             codebook.append(variable._replace(labels=labels if is_item else []))
-            if max(locate(real, labels), default=0) < 0:  # a range may well have values to spare
-                _check_named(variable, real, labels)
             levels.append(Levels(*own, bool(blank)))
         else:
             _check_size(levels, codebook, variable, len(np.unique(column.codes[given])))
             (variable,), codes = encode(table, [variable], learn=True)
             check_labels([variable], table.n_rows)
             _check_text(variable)
-            _check_named(variable, real, variable.labels)
+            check_named(variable, real, variable.labels, _SOURCE)
             codebook.append(variable)
             levels.append(
                 Levels(
@@ -130,13 +132,4 @@ def _check_text(variable: Variable) -> None:
             f"Column {variable.name!r} mixes numbers with text ({listing(words, 3)}), so each "
             "value counts as a category. Make it numeric, with its missing codes as gaps.",
             LabelWarning,
-        )
-
-
-def _check_named(variable: Variable, named: list[Any], labels: list[Any]) -> None:
-    if named and -1 in (found := locate(named, labels)):
-        warn(
-            f"A rule or a skip names {named[found.index(-1)]!r}, which column {variable.name!r} "
-            f"lacks. Check the spelling: it has {listing(labels)}.",
-            ForbiddenWarning,
         )

@@ -6,14 +6,12 @@ from typing import Any
 from sklearn_jointimpute._data.codebook import Variable, missing_by_column
 from sklearn_jointimpute._data.columns import (
     Roles,
-    as_list,
     find_columns,
     find_key,
     find_keys,
     find_roles,
 )
-from sklearn_jointimpute._data.forbidden import list_rules
-from sklearn_jointimpute._data.labels import is_label
+from sklearn_jointimpute._data.forbidden import list_rules, named_labels
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.chained.columns import Declared
 from sklearn_jointimpute._imputers.chained.kinds import why_passed_over
@@ -91,8 +89,8 @@ def read_forbidden(table: Table, forbidden: Any) -> list[Condition]:
     """Find the columns of each rule."""
     rules = []
     for rule in list_rules(forbidden):
-        labels = {name: [None] if own is None else as_list(own) for name, own in rule.items()}
-        if not all(own and all(map(is_label, own)) for own in labels.values()):
+        labels = {name: named_labels(own) for name, own in rule.items()}
+        if not all(labels.values()):
             raise InputError(f"In the rule {rule!r}, give each column a label or a list of labels.")
         rules.append(find_keys(table, labels, "forbidden"))
     return rules

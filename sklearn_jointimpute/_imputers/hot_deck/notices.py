@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointimpute._data.codebook import Codebook, describe_codes
-from sklearn_jointimpute._data.forbidden import list_rules, real_labels
-from sklearn_jointimpute._data.labels import locate
+from sklearn_jointimpute._data.forbidden import check_named, list_rules, real_labels
 from sklearn_jointimpute._imputers import rules
 from sklearn_jointimpute._imputers.hot_deck.batch import Batch, Recipients
 from sklearn_jointimpute._imputers.hot_deck.donors import Donors, Source, Widening
@@ -75,23 +74,19 @@ def check_observed(
 
 def check_conditions(routing: Routing) -> None:
     """Warn about labels in ``skips`` that their column never has."""
-    faults = []
+    named: dict[int, list[Any]] = {}
     for gate, labels in _gate_labels(routing):
+        named.setdefault(gate, []).extend(labels)
+    for gate, labels in named.items():
         variable = routing.codebook[gate]
         real = real_labels(variable, labels)
-        found = locate(real, variable.labels)
-        if -1 in found:
-            faults.append(
-                f"skips names {real[found.index(-1)]!r}, which column {variable.name!r} lacks. "
-                f"Check the spelling: it has {listing(variable.labels)}."
-            )
-        elif len(real) < len(labels) and not routing.blank(variable):
-            faults.append(
+        check_named(variable, real, variable.labels, "skips")
+        if len(real) < len(labels) and not routing.blank(variable):
+            warn(
                 f"skips names a blank in {variable.name!r}, an item that is always filled, so the "
-                "imputed answer decides. Drop the blank, or leave the column out of items."
+                "imputed answer decides. Drop the blank, or leave the column out of items.",
+                ForbiddenWarning,
             )
-    for fault in dict.fromkeys(faults):
-        warn(fault, ForbiddenWarning)
 
 
 def check_gates(routing: Routing, codes: Array, rows: Array | int) -> None:
