@@ -217,6 +217,7 @@ class Estimand(ABC):
     size = 0  # about how many numbers it holds for each set of weights
     least_block = 1  # the fewest sets of weights that are worth a call of `evaluate`
     adjusts = False  # it makes up for nonresponse itself, and offers `completing`
+    has_totals = False  # some figures grow with the weights
     proportions: Any = None  # what the variance estimators show as `proportions_`
     report: Tables | None = None
     crossed: Sequence[Sequence[int]] = ()  # the places in the codebook of each table's columns

@@ -14,6 +14,7 @@ from sklearn_jointimpute._data.columns import find_column
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.labels import objects
 from sklearn_jointimpute._data.results import make_table
+from sklearn_jointimpute._data.rows import by_position
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import as_numbers, read_weights
 from sklearn_jointimpute._imputers.chained.estimator import ChainedImputer
@@ -116,6 +117,7 @@ def impute(
     check_choice("lonely_psu", lonely_psu, ["raise", "certainty", "collapse"])
     check_jobs(n_jobs)
     listed, table = _list_steps(imputer), as_table(X)
+    sample_weight = by_position(table, sample_weight, "sample_weight")
     inside = find_scope(listed, table, sample_weight).inside
     sample = SampleDesign(table, inside, strata, psu, None, lonely_psu)
     rng = np.random.default_rng(draw_seed(random_state))

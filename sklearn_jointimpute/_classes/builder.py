@@ -13,6 +13,7 @@ from sklearn_jointimpute._data.columns import find_column, find_columns, find_ro
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.labels import objects
+from sklearn_jointimpute._data.missing import check_weight_codes
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._messages import warn
@@ -161,6 +162,7 @@ class ImputationClassBuilder(FrameTransformer, FixedAtFit):
         table = as_table(X)
         table.check_free([self.output_column])
         position = find_column(table, self.weight_column, "weight_column")
+        check_weight_codes(table, self.missing_values, position)
         weights = read_weights(table, position, sample_weight)
         items, auxiliary, categorical = self._find_roles(table, position, weights > 0)
         # Penalised models read weights as frequencies.

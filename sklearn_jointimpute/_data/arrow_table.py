@@ -102,7 +102,7 @@ class ArrowTable(Table):
         codes = np.array([*locate(values.tolist(), labels), -1])[codes]
         codes[fill.rows] = np.array(locate(fill.labels, labels))[fill.choice]
         roomy = len(labels) <= 2 ** (dtype.index_type.bit_width - 1)
-        indices = pa.array(codes).cast(dtype.index_type if roomy else pa.int32())
+        indices = pa.array(codes, mask=codes < 0).cast(dtype.index_type if roomy else pa.int32())
         dictionary = self._typed(labels, dtype.value_type, fill)
         return pa.DictionaryArray.from_arrays(indices, dictionary, ordered=dtype.ordered)
 

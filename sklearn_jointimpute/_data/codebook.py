@@ -14,7 +14,7 @@ from sklearn_jointimpute._data.labels import (
     plain,
     sort_labels,
 )
-from sklearn_jointimpute._data.missing import are_missing, check_ranges
+from sklearn_jointimpute._data.missing import are_missing, check_ranges, check_text_codes
 from sklearn_jointimpute._data.missing import missing_by_column as missing_by_column
 from sklearn_jointimpute._data.table import Fill, Table
 from sklearn_jointimpute._messages import check_limit, describe
@@ -77,6 +77,8 @@ def encode(table: Table, codebook: Codebook, *, learn: bool = False) -> tuple[Co
             labels = labels if declared else sort_labels(labels)
             variable = variable._replace(labels=labels, declared=declared)
             check_ranges(variable.name, variable.missing, labels)
+            # The check of spelling catches single codes.
+            check_text_codes(variable.name, variable.missing, labels, ranges_only=True)
         known = locate(found, variable.labels)
         if min(known, default=0) < 0:
             unseen = [label for label, code in zip(found, known, strict=True) if code < 0]

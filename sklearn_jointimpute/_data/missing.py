@@ -3,10 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from narwhals.dependencies import get_pandas, is_pandas_series
+from narwhals.dependencies import get_pandas, is_into_dataframe, is_pandas_series
 
 from sklearn_jointimpute._data.columns import as_list, find_columns
 from sklearn_jointimpute._data.labels import (
@@ -51,8 +53,10 @@ def are_missing(codes: Codes, values: Array) -> Array:
     """Tell which of a column's distinct values are null, a missing code or in a missing range."""
     ranges = [code for code in codes if isinstance(code, dict)]
     labels = [code for code in codes if not isinstance(code, dict)]
+    labels += [float(code) for code in labels if isinstance(code, Decimal)]
     # A code such as 99.9 may be stored in single precision, as in a Stata file.
     keys = {*map(key_of, labels), *float_twins(labels).values()}
+    keys |= {Decimal(repr(code)) for code in labels if type(code) is float}
     if values.dtype == np.float32:
         keys |= {float(np.float32(code)) for code in labels if _fits_float32(code)}
     if values.dtype != object and not keys:
@@ -63,7 +67,7 @@ def are_missing(codes: Codes, values: Array) -> Array:
     for span in ranges:
         if values.dtype.kind in "iuf" and {type(span["lo"]), type(span["hi"])} <= {int, float}:
             with np.errstate(over="ignore"):
-                found |= _between(span, values)
+                found |= _between(span, _snapped(span, values))
         else:
             found |= np.fromiter((_covers(span, plain(v)) for v in values), bool, len(values))
     return found
@@ -78,8 +82,7 @@ def check_ranges(name: Any, codes: Codes, labels: list[Any]) -> None:
     """Warn about numbers that escape a missing range because they were read as text."""
     for span in (code for code in codes if isinstance(code, dict)):
         for label in labels:
-            is_number = isinstance(label, str) and re.fullmatch(r"\s*-?\d+(\.\d*)?\s*", label)
-            if is_number and _covers(span, float(label)):
+            if _is_numeral(label) and _covers(span, float(label)):
                 warn(
                     f"In column {name!r}, {label!r} is text, so the missing range from "
                     f"{span['lo']} to {span['hi']} does not cover it. Make the column numeric, or "
@@ -89,15 +92,56 @@ def check_ranges(name: Any, codes: Codes, labels: list[Any]) -> None:
                 return
 
 
+def check_text_codes(
+    name: Any, codes: Codes, labels: list[Any], *, ranges_only: bool = False
+) -> None:
+    """Warn about missing codes that are text, where the column holds those very numbers."""
+    for code in codes:
+        if isinstance(code, dict) and _is_numeral(code["lo"]) and _is_numeral(code["hi"]):
+            meant: Any = code | {"lo": float(code["lo"]), "hi": float(code["hi"])}
+        elif _is_numeral(code) and not ranges_only:
+            meant = float(code)
+        else:
+            continue
+        numbers = objects(label for label in labels if isinstance(label, Real | Decimal))
+        if are_missing([meant], numbers).any():
+            warn(
+                f"Column {name!r} holds numbers, so the missing code {code!r}, which is text, does "
+                "not cover them. Give it as a number.",
+                LabelWarning,
+            )
+
+
+def check_weight_codes(table: Table, missing_values: Any, position: int | None) -> None:
+    """Refuse weights that hold a missing code declared for their column."""
+    if position is None or not table.has(position):
+        return
+    if not (codes := missing_by_column(table, missing_values).get(position)):
+        return
+    values = table.factorize(position).values
+    coded = values[are_missing(codes, values) > are_missing([0], values)]
+    if len(coded):
+        raise InputError(
+            f"The weight column {table.names[position]!r} holds the missing code "
+            f"{plain(coded[0])!r}. Correct it, or set it to 0 to keep the row out of the estimates."
+        )
+
+
+def _is_numeral(value: Any) -> bool:
+    return isinstance(value, str) and bool(re.fullmatch(r"\s*-?\d+(\.\d*)?\s*", value))
+
+
 def _goes_by_column(table: Table, value: Any) -> bool:
     if is_pandas_series(value):
-        return len(value) > 0 and all(type(k) is str and k in table.names for k in value.index)
+        return any(type(key) is str and key in table.names for key in value.index)
     if not isinstance(value, Mapping):
         return False
     return not _is_range(value) or {"lo", "hi"} <= set(table.names)
 
 
 def _read_codes(value: Any) -> Codes:
+    if is_into_dataframe(value):
+        raise InputError("missing_values takes no table. Give a dict of missing codes by column.")
     codes = []
     for code in [value] if isinstance(value, Mapping) else as_list(value):
         if is_interval(code) or _is_range(code):
@@ -160,9 +204,19 @@ def _between(span: dict[str, Any], values: Any) -> Any:
     return above & below
 
 
+def _snapped(span: dict[str, Any], values: Array) -> Array:
+    """Move onto the ends of a range the doubles that were those ends in single precision."""
+    for end in span["lo"], span["hi"]:
+        for twin in float_twins([end]).values() if values.dtype == np.float64 else ():
+            values = np.where(values == twin, end, values)
+    return values
+
+
 def _covers(span: dict[str, Any], label: Any) -> bool:
     if is_interval(label):  # a bin of pandas.cut is a label, which names itself
         return bool(_read_range(label) == span)
+    if isinstance(label, Decimal | float) and float in (type(span["lo"]), type(span["hi"])):
+        label = _snapped(span, np.array(float(label))).item()
     try:
         return not (isinstance(label, bool) or is_null(label)) and bool(_between(span, label))
     except TypeError:

@@ -24,7 +24,11 @@ def aligned(table: Table, other: Any, parameter: str, *, quiet: bool = False) ->
         own = own.reorder_levels(wanted.names)
     codes = wanted.append(own).factorize(use_na_sentinel=False)[0]
     ours, theirs = np.split(codes, 2)
-    if np.array_equal(ours, theirs) or not np.array_equal(np.sort(ours), np.sort(theirs)):
+    if np.array_equal(ours, theirs):
+        return other
+    if not np.array_equal(np.sort(ours), np.sort(theirs)):
+        if not (quiet or is_default_index(own)):
+            _check_near_match(wanted, own, parameter)
         return other
     if not wanted.is_unique:
         raise InputError(
@@ -58,6 +62,19 @@ def aligned(table: Table, other: Any, parameter: str, *, quiet: bool = False) ->
     return matched
 
 
+def _check_near_match(wanted: Any, own: Any, parameter: str) -> None:
+    """Warn if the labels are those of X in another order, but for a few or for their type."""
+    ours, theirs = (side.to_flat_index().map(str).str.removesuffix(".0") for side in (wanted, own))
+    shared = theirs[theirs.isin(ours)]
+    if len(shared) > 0.8 * len(own) and shared.tolist() != ours[ours.isin(theirs)].tolist():
+        warn(
+            f"The index of {parameter} has most labels of X in another order, but some differ in "
+            "value or in type, so its rows go by position. Give both the same index, or pass "
+            f"{parameter}.to_numpy() if position is meant.",
+            JointImputeWarning,
+        )
+
+
 def is_default_index(index: Any) -> bool:
     """Tell whether a pandas index counts from 0, as a new or a reset one does."""
     return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
@@ -65,7 +82,9 @@ def is_default_index(index: Any) -> bool:
 
 def in_order_of(names: list[Any], values: Any) -> Any:
     """Put a Series with one value for each of some columns in the order of those columns."""
-    if not is_pandas_series(values) or values.index.dtype.kind == "i":
+    if is_pandas_dataframe(values):
+        values = values.squeeze()
+    if not is_pandas_series(values) or is_default_index(values.index):
         return values
     is_named = len(values) == len(names) and set(values.index) == set(names)
     return values.loc[names] if is_named else values

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from sklearn_jointimpute._data.codebook import Codebook, learn_codes
 from sklearn_jointimpute._data.columns import find_roles, only
 from sklearn_jointimpute._data.containers import as_table
+from sklearn_jointimpute._data.missing import check_weight_codes
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._typing import Array, Columns
@@ -34,6 +35,7 @@ def read_survey(
     roles = find_roles(
         table, items, imputation_classes=imputation_classes, weight_column=weight_column
     )
+    check_weight_codes(table, missing_values, only(roles["weight_column"]))
     weights = read_weights(table, only(roles["weight_column"]), sample_weight)
     classes = roles["imputation_classes"]
     codebook, codes = learn_codes(table, classes, roles["items"], missing_values)

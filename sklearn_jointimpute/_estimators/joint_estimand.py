@@ -38,6 +38,7 @@ class JointEstimand(Estimand):
         self.estimator = self.proportions = estimator
         self.codebook, self.layout = estimator._codebook, estimator._layout()
         self.size, self.adjusts = estimator.joint_.size, self.layout.adjusted
+        self.has_totals = self.estimator.population_size is not None
         self.crossed = [range(len(self.codebook))]
         self.first_item = len(self.codebook) - len(self.layout.shape)
 

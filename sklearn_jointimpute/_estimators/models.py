@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.base import clone
 
 from sklearn_jointimpute._data.labels import objects
-from sklearn_jointimpute._estimators.model_checks import tightened, undetermined
+from sklearn_jointimpute._estimators.model_checks import separated, tightened, undetermined
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._protocols import Completed, Estimand, Figures, Kind
 from sklearn_jointimpute._typing import Array
@@ -107,7 +107,19 @@ class ModelEstimand(Estimand):
                 VarianceWarning,
             )
             return None
-        return tightened(model, data, y, weights / self.unit)
+        width = np.shape(model.coef_)[-1]
+        intercept, linear = free.shape[1] > width, np.shape(data)[1:] == (width,)
+        infinite = linear and separated(model, data, y, weights, intercept)
+        if np.any(infinite):
+            names = self.figures().names[np.broadcast_to(infinite, free.size)]
+            warn(
+                f"The columns of {name} predict some rows perfectly, as when everyone in a "
+                f"category has one outcome. So {listing(names)} have no finite estimate, and their "
+                "figures mean nothing. Merge that category with another.",
+                VarianceWarning,
+            )
+            return None
+        return tightened(model, data, y, weights / self.unit, intercept)
 
 
 def _free(model: Any, data: Any, weights: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn_jointimpute._data.codebook import Codebook, Variable, encode, missing_by_column
 from sklearn_jointimpute._data.columns import as_list, find_columns
 from sklearn_jointimpute._data.label_checks import check_labels
+from sklearn_jointimpute._data.missing import check_text_codes
 from sklearn_jointimpute._data.numbers import FEW_VALUES, Distinct, read_distinct
 from sklearn_jointimpute._data.selectors import is_selector
 from sklearn_jointimpute._data.table import Table
@@ -79,6 +80,9 @@ def plan(
     codebook, codes = encode(table, blank, learn=True)
     in_rows = labelled | {at for panel in panels for at in panel.by}
     check_labels([codebook[at] for at in sorted(in_rows)], table.n_rows, remedy=_TAKE_THE_MEAN)
+    for at in set(range(len(codebook))) - in_rows:
+        singles = [code for code in codebook[at].missing if isinstance(code, str)]
+        check_text_codes(codebook[at].name, singles, codebook[at].labels)
     for variable in codebook:
         if not variable.labels:
             raise InputError(

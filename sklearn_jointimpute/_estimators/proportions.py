@@ -12,6 +12,7 @@ from sklearn_jointimpute._data.columns import Roles, find_roles, only
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.labels import label_array, objects
+from sklearn_jointimpute._data.missing import check_weight_codes
 from sklearn_jointimpute._data.profiles import tabulate
 from sklearn_jointimpute._data.results import coded_table
 from sklearn_jointimpute._data.table import Table
@@ -142,6 +143,7 @@ class ProportionEstimator(ResultEstimator, ItemEstimator):
             check_number("population_size", self.population_size)
         table = as_table(X)
         roles = self._find_roles(table)
+        check_weight_codes(table, self.missing_values, only(roles["weight_column"]))
         weights = read_weights(table, only(roles["weight_column"]), sample_weight)
         self._check_unit(weights)
         adjusted = self.method.startswith("adjusted")

@@ -25,6 +25,7 @@ class TableEstimand(Estimand):
         self.estimator, self.codebook = estimator, estimator._codebook
         self.report = Report(self.codebook, estimator._panels)
         self.size = int(self.report.starts[-1])
+        self.has_totals = any(panel.measure == "total" for panel in self.report.panels)
         self.crossed = [panel.columns for panel in self.report.panels]
         summed = {panel.table[-1] for panel in self.report.panels if panel.adds_values}
         self.summed = [self.codebook[at] for at in sorted(summed)]

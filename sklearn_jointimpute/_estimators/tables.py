@@ -7,6 +7,7 @@ import numpy as np
 from sklearn_jointimpute._data.codebook import Codebook, missing_by_column
 from sklearn_jointimpute._data.columns import as_list, find_column, find_columns
 from sklearn_jointimpute._data.containers import as_table
+from sklearn_jointimpute._data.missing import check_weight_codes
 from sklearn_jointimpute._data.results import make_table
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
@@ -126,6 +127,7 @@ class TableEstimator(ResultEstimator):
         """
         table = as_table(X)
         position = find_column(table, self.weight_column, "weight_column")
+        check_weight_codes(table, self.missing_values, position)
         weights = read_weights(table, position, sample_weight)
         tables, breakdowns = self._tables(table), find_groups(table, self.by, "by")
         categorical = find_columns(table, self.categorical, "categorical")

@@ -1,6 +1,7 @@
 """Check that other libraries' transformers treat rows as the replicates need them to."""
 
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError, VarianceWarning
 
+_MOST_COMPARED = 5
+
 
 def check_rows_kept(table: Table, output: Any, columns: list[Any], step: str) -> None:
     """Refuse an output with other rows, or whose index or named columns show another order."""
-    n_rows = _count(output)
+    n_rows = count_rows(output)
     if n_rows != table.n_rows:
         raise InputError(
             f"{step} turned {table.n_rows:,} rows into {n_rows:,}, which no longer fit the design. "
@@ -31,6 +34,7 @@ def check_rows_kept(table: Table, output: Any, columns: list[Any], step: str) ->
         for name in columns
         if isinstance(name, str) and name in table.names and name in result.names
     ]
+    has_design = bool(pairs)
     # An index that counts from 0 may have been reset, as by a merge.
     if table.library == result.library == "pandas" and not is_default_index(output.index):
         pairs.append([side.native.index.to_numpy() for side in (table, result)])
@@ -39,12 +43,18 @@ def check_rows_kept(table: Table, output: Any, columns: list[Any], step: str) ->
             f"{step} changed the order of the rows, which no longer fit the design. Sort the "
             "file before fit, not inside the pipeline."
         )
+    if not has_design and _looks_shuffled(table, result):
+        warn(
+            f"{step} seems to have changed the order of the rows, which would no longer fit the "
+            "weights and the design. Sort the file before fit, not inside the pipeline.",
+            VarianceWarning,
+        )
 
 
 def check_row_by_row(step: Any, data: Any) -> None:
     """Warn about a fitted step whose output for a row changes when other rows are repeated."""
     once = step.transform(data)
-    n_rows = _count(once)
+    n_rows = count_rows(once)
     rows = np.arange(n_rows).repeat(1 + np.arange(n_rows) % 3)
     if not _agree(step.transform(_take(data, rows)), _take(once, rows)):
         warn(
@@ -59,7 +69,7 @@ def fitted_output(step: Any, data: Any, y: Array | None) -> Any:
     """Fit a step and give its output, with a warning if ``transform`` would give another."""
     comparable = hasattr(step, "transform") and _is_table(data)
     # A copy, since the step may work in place.
-    again = _take(data, np.arange(_count(data))) if comparable else None
+    again = _take(data, np.arange(count_rows(data))) if comparable else None
     output = step.fit_transform(data, y)
     if again is not None and _is_table(output) and not _agree(step.transform(again), output):
         warn(
@@ -77,7 +87,8 @@ def _is_table(data: Any) -> bool:
     return len(getattr(data, "shape", ())) == 2
 
 
-def _count(data: Any) -> int:
+def count_rows(data: Any) -> int:
+    """Count the rows of anything that a step may give."""
     return int(data.shape[0]) if hasattr(data, "shape") else len(data)
 
 
@@ -99,6 +110,16 @@ def are_close(first: Array, second: Array) -> bool:
     if first.dtype.kind in "biuf" and second.dtype.kind in "biuf":
         return np.allclose(first, second, atol=1e-6, equal_nan=True)
     return np.array_equal(first.astype(str), second.astype(str))
+
+
+def _looks_shuffled(table: Table, result: Table) -> bool:
+    """Tell whether two of the first shared columns have the same values in other rows."""
+    names = [name for name in result.names if isinstance(name, str) and name in table.names]
+    found = 0
+    for name in names[:_MOST_COMPARED]:
+        with suppress(TypeError):  # nested values
+            found += _is_shuffled(*(one.values(one.names.index(name)) for one in (table, result)))
+    return found > 1
 
 
 def _is_shuffled(before: Array, after: Array) -> bool:

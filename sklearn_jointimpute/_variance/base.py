@@ -23,7 +23,7 @@ from sklearn_jointimpute._options import (
 from sklearn_jointimpute._protocols import Design, Figures, Kind
 from sklearn_jointimpute._typing import Array, Seed
 from sklearn_jointimpute._variance import inference, members
-from sklearn_jointimpute._variance.chain import Chain, Outcome, fit_chain
+from sklearn_jointimpute._variance.chain import Chain, fit_chain
 from sklearn_jointimpute._variance.digest import digest_fit
 from sklearn_jointimpute._variance.engine import Engine
 from sklearn_jointimpute._variance.footprints import Footprints
@@ -31,6 +31,7 @@ from sklearn_jointimpute._variance.inference import Entries
 from sklearn_jointimpute._variance.results import VarianceResults, describe
 from sklearn_jointimpute._variance.scope import Scope, find_scope, stay_in_file
 from sklearn_jointimpute._variance.statistic import Statistic
+from sklearn_jointimpute._variance.steps import Outcome
 from sklearn_jointimpute._variance.support import Support, support_of, wholes_of
 from sklearn_jointimpute.exceptions import InputError, JointImputeError, JointImputeWarning
 
@@ -58,6 +59,9 @@ class ReplicateVariance(MetaEstimatorMixin, VarianceResults):
     def _read_design(self, table: Table, scope: Scope, seed: int) -> tuple[list[Any], Designs]:
         """Check the design. Returns the columns that it uses, and its replicates."""
         raise NotImplementedError
+
+    def _check_outsiders(self, scope: Scope, has_totals: bool) -> None:
+        """Warn if it matters whether the rows of weight 0 were sampled."""
 
     def _is_bootstrap(self) -> bool:
         return False
@@ -95,6 +99,7 @@ class ReplicateVariance(MetaEstimatorMixin, VarianceResults):
         design, uncorrected = make_designs(rows, chain.weights, imputes or estimand.adjusts)
         figures, entries, support, footprints = _describe(chain, design)
         _check_time(chain, design)
+        self._check_outsiders(scope, estimand.has_totals or not self.rescale_weights)
         engine = Engine(chain, entries, rng, self.n_draws, self.n_jobs, self.verbose)
         replicates, centre, spread, total, naive = engine.measure(design, uncorrected)
 
@@ -159,7 +164,7 @@ class ReplicateVariance(MetaEstimatorMixin, VarianceResults):
         if scope.inside.all():
             return slice(None), *fit(table, y, sample_weight)
         listed = members.list_members(self.estimator, self.statistic)
-        if stay_in_file(scope, listed, table, columns):
+        if stay_in_file(scope, listed, table, columns, self.statistic is not None):
             with suppress(JointImputeError):  # they may lack what some step needs
                 return slice(None), *fit(table, y, sample_weight)
         rows, outcome = np.flatnonzero(scope.inside), Outcome.of(y, table)

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from sklearn_jointimpute._data.codebook import Codebook, encode, real_values
+from sklearn_jointimpute._data.codebook import Codebook, encode
 from sklearn_jointimpute._data.columns import find_column
 from sklearn_jointimpute._data.containers import as_table, reading_once
-from sklearn_jointimpute._data.labels import null_mask, objects
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._estimators.defaults import default_estimator
@@ -20,10 +19,12 @@ from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance import members
 from sklearn_jointimpute._variance.alignment import check_row_by_row, check_rows_kept, fitted_output
 from sklearn_jointimpute._variance.foreign_imputers import check_filling, gaps_of
+from sklearn_jointimpute._variance.leftover_codes import check_missing_codes
+from sklearn_jointimpute._variance.lineage import trace
 from sklearn_jointimpute._variance.statistic import Statistic, StatisticEstimand
 from sklearn_jointimpute._variance.steps import Outcome, Step
 from sklearn_jointimpute._variance.unread import check_read
-from sklearn_jointimpute.exceptions import GapWarning, WeightWarning
+from sklearn_jointimpute.exceptions import WeightWarning
 
 
 class Chain(NamedTuple):
@@ -69,10 +70,9 @@ def fit_chain(
         last = default_estimator(model, sample.table, run.table)
     step, estimand = run.finish(last, rescale_weights)
     settled = run.check_model(statistic)
-    run.check_missing_codes(estimand)
-    check_read(run.steps, step, estimand, run.outcome, run.weights)
-    if step.sample is not None:
-        run.check_carried_codes(estimand, step.sample)
+    imputers, weights = trace(run.steps, step, estimand), run.weights
+    check_missing_codes(run.steps, imputers, step, estimand, run.outcome, weights)
+    check_read(imputers, step, estimand, run.outcome, weights)
     if statistic is not None:
         estimand = StatisticEstimand(estimand, statistic)
     run.check_weights_agree()
@@ -140,7 +140,8 @@ class _Run:
             self.model = model = ModelEstimand(last, weights, rescale_weights)
             with suppress(AttributeError, ValueError):  # not every step names its output
                 model.features = list(self.previous.get_feature_names_out())
-            model.fit(last, self.data, self.outcome.values, weights)
+            with self.outcome.explaining(last):
+                model.fit(last, self.data, self.outcome.values, weights)
             return Step(last, self.data), model
         with reading_once(self.table):
             weights = self._prepare(last)
@@ -162,6 +163,8 @@ class _Run:
     def check_model(self, statistic: Statistic | None) -> Array | None:
         """Check a model's coefficients. If its tolerance is loose, give a tight fit's figures."""
         weights = self.weights
+        if self.model is not None and statistic is None:
+            self.outcome.check_order(self.given, self.model.estimator)
         tight = self.model and self.model.check(self.data, self.outcome.values, weights, statistic)
         if tight is None:
             return None
@@ -169,52 +172,6 @@ class _Run:
         return (
             (model if statistic is None else StatisticEstimand(model, statistic)).figures().estimate
         )
-
-    def check_missing_codes(self, estimand: Estimand) -> None:
-        """Warn if the last step takes for a value what an imputer knows to be a missing code."""
-        counted, read = self.weights > 0, {}
-        if self.model is not None and self.outcome.values is not None:
-            read[self.outcome.column] = self.outcome.values
-        for variable in getattr(estimand, "summed", []):
-            read[variable.name] = variable.decode(encode(self.table, [variable])[1][:, 0])
-        for variable in (v for step in self.steps if step.model for v in step.model.codebook):
-            if variable.missing and variable.name in read:
-                values = objects(set(read[variable.name][counted].tolist()) - {None})
-                if len(codes := values[~real_values(variable, values)]):
-                    warn(
-                        f"Column {variable.name!r} still holds the missing code {codes[0]!r}, "
-                        f"which {type(estimand.estimator).__name__} takes for a value. Name it in "
-                        "missing_values of a TableEstimator; for a model, give those rows the "
-                        "weight 0.",
-                        GapWarning,
-                    )
-
-    def check_carried_codes(self, estimand: Estimand, last: Sample) -> None:
-        """Warn if another library's step makes a new column of a skipped item's missing code."""
-        first = next((at for at, step in enumerate(self.steps) if step.sample is None), None)
-        if first is None:
-            return
-        given = as_table(self.steps[first].data)
-        made = {
-            last.table.names[variable.position]: last.codes[:, at]
-            for at, variable in enumerate(estimand.codebook or [])
-            if last.table.names[variable.position] not in given.names
-        }
-        for variable in (
-            v for step in self.steps[:first] if step.model for v in step.model.codebook
-        ):
-            if not (made and variable.is_item and variable.missing):
-                continue
-            is_gap = encode(given, [variable])[1][:, 0] < 0
-            coded = is_gap & ~null_mask(given.values(variable.position))
-            for name, codes in made.items():
-                if coded.any() and codes[coded].min() == codes[coded].max() >= 0:
-                    warn(
-                        f"Column {name!r} has one value wherever {variable.name!r} holds a missing "
-                        "code, so it may count that code as an answer. Make those cells blank "
-                        f"before {type(self.steps[first].estimator).__name__}.",
-                        GapWarning,
-                    )
 
     def _prepare(self, member: Any) -> Array:
         """Keep the design out of a step's items, and read its weights."""

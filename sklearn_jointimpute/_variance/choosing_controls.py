@@ -32,6 +32,8 @@ _MOST_HELD = 3_000
 _MOST_PRODUCTS = 10**9  # rows times tables squared, which is what raking costs
 _ROWS_PER_CONTROL = 10
 _MOST_LABELS = 60  # of a column that no step reads
+_MOST_CODES = 200
+_ROWS_PER_CODE = 50
 _N_BINS = 5
 _MOST_CROSSED = 12  # columns, among which all triples are tried
 _MOST_PAIRED = 50  # columns without gaps, among which all pairs are tried
@@ -44,6 +46,7 @@ def choose_controls(chain: Chain, table: Table, tables: Any, reserved: list[Any]
     """
     asked = [] if tables is None else find_groups(table, tables, "tables")
     known, published = _known(chain, table), _published(chain)
+    known.measured.update(dict.fromkeys(_holding_codes(table, asked, known), False))
     needed = {*known.items, *known.predictors, *(at for group in asked + published for at in group)}
     codebook, codes, scales = _code(table, known, needed, reserved, chain.weights)
     place = {variable.position: at for at, variable in enumerate(codebook)}
@@ -153,6 +156,22 @@ def _known(chain: Chain, table: Table) -> _Known:
     items = list(dict.fromkeys(known.items))
     predictors = [at for at in dict.fromkeys(known.predictors) if at not in items]
     return known._replace(items=items, predictors=predictors)
+
+
+def _holding_codes(table: Table, asked: list[Group], known: _Known) -> Iterator[int]:
+    """Find the asked columns of whole numbers that may be codes, such as those of states.
+
+    Their cells are controlled, which controls their sums too.
+    """
+    most = min(max(_MOST_LABELS, table.n_rows // _ROWS_PER_CODE), _MOST_CODES)
+    for at in {at for group in asked for at in group} - set(known.items):
+        column = read_distinct(
+            table, Variable(None, at, False, known.missing.get(at, []), [], False)
+        )
+        if len(column.values) <= most and column.is_numeric():
+            numbers = column.values.astype(np.float64)
+            if (numbers == numbers.round()).all():
+                yield at
 
 
 def _published(chain: Chain) -> list[Group]:

@@ -52,9 +52,12 @@ def read_coefficients(coefficients: Any, count: int) -> tuple[Array, Array]:
 
 
 def combine(
-    results: Results, positions: Array, coefficients: Array, df: Array, level: float
+    results: Results, positions: Array, coefficients: Array, df: Array, level: float, own: Array
 ) -> dict[str, Array]:
-    """Estimate combinations, each a row of the positions and the coefficients (n, n_terms)."""
+    """Estimate combinations, each a row of the positions and the coefficients (n, n_terms).
+
+    ``own`` (n_figures, 2) has the limits of the single figures.
+    """
     count, width = positions.shape
     df = _with_thin_terms(results, positions, coefficients, df)
     entries = coefficients.ravel(), positions.ravel(), np.arange(count + 1) * width
@@ -80,8 +83,13 @@ def combine(
     error = np.where(np.isfinite(worst), error, worst)
     with np.errstate(divide="ignore", invalid="ignore"):
         estimate = (results.estimate[positions] * coefficients).sum(axis=1)
-        limits = intervals.symmetric(estimate, error, df, (1 - level) / 2)
-        p_value = 2 * special.stdtr(df, -np.abs(estimate) / np.where(error > 0, error, np.nan))
+        quantile = intervals.student(df, (1 - level) / 2)
+        unseen = _unseen(results.estimate[positions], own[positions], coefficients)
+        unseen[(error == 0) & (worst > 0)] = 0  # terms that cancel
+        sides = np.hypot(error[:, None], unseen / quantile[:, None])
+        limits = estimate[:, None] + [-1, 1] * quantile[:, None] * sides
+        inward = np.where(estimate > 0, *sides.T) * ((error > 0) | (estimate != 0))
+        p_value = 2 * special.stdtr(df, -np.abs(estimate) / np.where(inward > 0, inward, np.nan))
     return {
         "estimate": estimate,
         "standard_error": error,
@@ -90,6 +98,18 @@ def combine(
         "degrees_of_freedom": df,
         "p_value": p_value,
     }
+
+
+def _unseen(estimates: Array, limits: Array, coefficients: Array) -> Array:
+    """Give (n, 2) how far down and up the empty and the full cells could move each combination.
+
+    No replicate moves such a cell, so its own limits stand in, as in Newcombe's (1998) interval.
+    """
+    reach = limits - estimates[..., None]
+    at_edge = (limits[..., 0] == 0) & (estimates == 0)
+    at_edge |= (limits[..., 1] == 1) & np.isclose(estimates, 1, rtol=1e-12, atol=0)
+    moves = np.where(at_edge[..., None], np.sort(reach * coefficients[..., None]), 0)
+    return np.asarray(np.sqrt(np.square(moves).sum(axis=1)))
 
 
 def _with_thin_terms(results: Results, positions: Array, coefficients: Array, df: Array) -> Array:

@@ -60,13 +60,17 @@ class Engine:
         total = spread.covariance
         if imputes:
             naive = entries.spread(results.naive, used, entries.estimate)
-            total = total + self._draw_covariance(path, centre, total)
+        left = total.variances
         if uncorrected is not None:
             removed, naive = self._correction(path, design, uncorrected, naive)
+            left = (left - removed.variances).clip(0)
+        if imputes:
+            total = total + self._draw_covariance(path, centre, left)
+        if uncorrected is not None:
             total = inference.corrected(entries, total, removed)
         return Measured(results.expected, centre, spread, total, naive)
 
-    def _draw_covariance(self, path: Path, centre: Array, replicated: Covariance) -> Covariance:
+    def _draw_covariance(self, path: Path, centre: Array, replicated: Array) -> Covariance:
         """Give the covariance of the draw itself: exact if it can be, and else simulated."""
         exact = path.exact_covariance()
         if exact is not None:

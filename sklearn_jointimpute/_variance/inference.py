@@ -68,7 +68,7 @@ class Entries(NamedTuple):
 
 
 def simulated_covariance(
-    entries: Entries, draws: Iterator[Array], replicated: Covariance, counts: list[int]
+    entries: Entries, draws: Iterator[Array], replicated: Array, counts: list[int]
 ) -> Covariance:
     """Estimate the variance of the draw itself, from the first count of draws that is enough."""
     values: list[Array] = []
@@ -78,7 +78,7 @@ def simulated_covariance(
         covariance = replicate_spread(entries.extend(np.array(values)), scales, None).covariance
         added = covariance.variances
         error = added * np.sqrt(2 / (count - 1))
-        if (error <= _DRAW_ERROR * (added + replicated.variances)).all():
+        if (error <= _DRAW_ERROR * (added + replicated)).all():
             break
     return covariance
 
@@ -141,7 +141,8 @@ def check_settled(entries: Entries, settled: Array, errors: Array, design: Desig
     entries.notify(
         noise > _SOLVER_ERROR * errors,
         "the model stops short of its solution, by enough to distort the standard error. Give it "
-        "tol=1e-8, and a higher max_iter if it then does not converge.",
+        "tol=1e-8, a higher max_iter if it then does not converge, and columns of like size, such "
+        "as incomes in thousands.",
     )
 
 

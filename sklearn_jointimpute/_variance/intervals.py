@@ -11,13 +11,14 @@ from sklearn_jointimpute._typing import Array
 _SIDES = np.array([-1.0, 1.0])
 
 
-def _student(df: Array, tail: float) -> Array:
+def student(df: Array, tail: float) -> Array:
+    """Give the upper quantile of Student's distribution."""
     return np.asarray(special.stdtrit(df.astype(np.float64), 1 - tail))
 
 
 def symmetric(estimate: Array, error: Array, df: Array, tail: float) -> Array:
     """Give the estimate plus and minus Student's quantile times its standard error."""
-    return np.asarray(estimate[:, None] + _SIDES * (_student(df, tail) * error)[:, None])
+    return np.asarray(estimate[:, None] + _SIDES * (student(df, tail) * error)[:, None])
 
 
 def logit(share: Array, error: Array, df: Array, tail: float) -> Array:
@@ -33,7 +34,7 @@ def korn_graubard(share: Array, error: Array, df: Array, tail: float, n_rows: Ar
     """
     inside, n_rows = (share > 0) & (share < 1), np.maximum(n_rows, 1)
     size = np.where(inside, share * (1 - share) / np.where(inside, error, 1) ** 2, n_rows)
-    size = size * (_student(np.maximum(n_rows - 1, df), tail) / _student(df, tail)) ** 2
+    size = size * (student(np.maximum(n_rows - 1, df), tail) / student(df, tail)) ** 2
     hits, misses = size * share, size * (1 - share)
     lower = np.where(share > 0, special.betaincinv(hits, misses + 1, tail), 0)
     upper = np.where(share < 1, special.betaincinv(hits + 1, misses, 1 - tail), 1)
@@ -58,5 +59,5 @@ def percentile(
     )
     between = below + position % 1 * (above - below)
     quantiles = np.where(np.isinf(below), below, np.where(np.isinf(above), above, between))
-    stretch = stretch * _student(df, tail) / special.ndtri(1 - tail)
+    stretch = stretch * student(df, tail) / special.ndtri(1 - tail)
     return np.asarray((estimate + stretch * (quantiles - centre)).T)

@@ -16,6 +16,7 @@ from sklearn_jointimpute.exceptions import DesignError, InputError, VarianceWarn
 _SAMPLED_ROWS = 20_000
 _STEADY_BOOTSTRAP = 30  # replicates
 _STEADY_MEAN = 8  # replicates
+_FEW_ODD = 3
 
 
 def check_totals(columns: list[Array], weights: Array, combined: bool) -> None:
@@ -101,21 +102,26 @@ def _shape(name: Any) -> str:
 
 
 def check_strays(
-    columns: list[Array], names: list[Any], weights: Array, scales: Array, counted: bool
+    columns: list[Array], names: list[Any], weights: Array, scales: Array, method: str | None
 ) -> None:
     """Refuse a column that is no replicate, such as a flag or the full-sample weight.
 
     A true replicate may be constant or equal the weights, so those need an odd name too.
-    ``counted`` says that the scales depend on the number of columns.
     """
+    counted = method not in (None, "jk2")  # the scales depend on the number of columns
     rows = _some(weights)
     own, shapes = weights[rows], list(map(_shape, names))
     usual, count = Counter(shapes).most_common(1)[0]
+    # These methods move a row in every replicate, and publishers' SDR sets come in fours.
+    one_too_many = method == "sdr" and count > _STEADY_MEAN and count % 4 == 1
+    always_moves = method in ("brr", "fay", "jk1") or one_too_many
+    alone = sum(np.allclose(column[rows], own, atol=0) for column in columns) == 1
+    doubtful = []
     for column, name, shape, scale in zip(columns, names, shapes, scales, strict=True):
         values, odd = column[rows], shape != usual and "#" in usual and 2 * count > len(names)
         size, same = values.sum(dtype=np.float64) / own.sum(), np.allclose(values, own, atol=0)
         if same:
-            stray = odd and counted
+            stray = counted and (odd or (always_moves and alone))
         elif np.ptp(values) == 0 and values[0] != 0:
             stray = odd or (np.ptp(own) > 0 and values[0] == 1)
         else:
@@ -124,8 +130,17 @@ def check_strays(
             fault = "equals the full-sample weight" if same else f"averages {values.mean():.4g}"
             raise DesignError(
                 f"replicate_weights lists column {name!r}, which {fault} and does not look like "
-                "a replicate. Leave it out; if it is one, give it a name like the others'."
+                "a replicate. Leave it out; if it is one, give it a name like the others', and "
+                "give scale in place of method."
             )
+        doubtful += [name] * bool(odd and not same and scale > 0)
+    if doubtful and count >= _STEADY_MEAN and len(doubtful) <= _FEW_ODD:
+        warn(
+            f"replicate_weights lists {listing(doubtful)} beside {count} columns named like "
+            f"{names[shapes.index(usual)]!r}. An id or another weight would spoil the standard "
+            "errors: leave it out, or, if it is a replicate, give it a name like the others'.",
+            WeightWarning,
+        )
 
 
 def check_method(columns: list[Array], weights: Array, scales: Array, method: str) -> None:

@@ -6,7 +6,7 @@ from sklearn_jointimpute._data.columns import find_column
 from sklearn_jointimpute._data.results import make_table
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import check_one_source, read_weights
-from sklearn_jointimpute._messages import check_limit
+from sklearn_jointimpute._messages import check_limit, warn
 from sklearn_jointimpute._options import check_choice
 from sklearn_jointimpute._protocols import Design
 from sklearn_jointimpute._typing import Array, Columns
@@ -14,9 +14,10 @@ from sklearn_jointimpute._variance.base import Designs
 from sklearn_jointimpute._variance.export import ExportingVariance
 from sklearn_jointimpute._variance.scope import Scope
 from sklearn_jointimpute._variance.strata import SampleDesign, Strata
-from sklearn_jointimpute.exceptions import InputError
+from sklearn_jointimpute.exceptions import InputError, WeightWarning
 
 MAX_REPLICATE_WEIGHTS = 500_000_000
+_FEW_OUTSIDERS = 0.02  # of the rows
 
 
 class DesignVariance(ExportingVariance):
@@ -71,6 +72,18 @@ class DesignVariance(ExportingVariance):
 
     def _replicates(self, sample: SampleDesign, strata: Strata, seed: int) -> Design:
         raise NotImplementedError
+
+    def _check_outsiders(self, scope: Scope, has_totals: bool) -> None:
+        zero = ~(scope.inside | scope.blank)
+        matters = self.population_size is not None or has_totals
+        if self.psu is None and matters and zero.mean() > _FEW_OUTSIDERS:
+            warn(
+                f"{zero.sum():,} row(s) have the weight 0 and there is no psu, so they are taken "
+                "not to have been sampled. If they were, as when they lie outside a domain, the "
+                "errors of totals and the sampling fraction are too small: use by for a domain, or "
+                "name a column of row numbers in psu.",
+                WeightWarning,
+            )
 
     def _read_design(self, table: Table, scope: Scope, seed: int) -> tuple[list[Any], Designs]:
         check_choice("fpc", self.fpc, ["sampling", "total"])

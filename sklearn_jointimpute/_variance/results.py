@@ -203,7 +203,8 @@ class VarianceResults(ResultEstimator):
     def _combined(self, positions: Array, coefficients: Array) -> dict[str, Array]:
         results = self._results()
         df = self._footprints.union_df(self._compared[3][positions], results.df[positions])
-        return comparisons.combine(results, positions, coefficients, df, self.confidence_level)
+        level, limits = self.confidence_level, self.confidence_interval_
+        return comparisons.combine(results, positions, coefficients, df, level, limits)
 
     def _figures(self) -> dict[str, Array]:
         return {

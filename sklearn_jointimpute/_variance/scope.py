@@ -61,14 +61,21 @@ def find_scope(listed: list[Any], table: Table, sample_weight: Any) -> Scope:
     return Scope(inside, blank, weights, column)
 
 
-def stay_in_file(scope: Scope, listed: list[Any], table: Table, design_columns: list[Any]) -> bool:
+def stay_in_file(
+    scope: Scope, listed: list[Any], table: Table, design_columns: list[Any], unnamed: bool
+) -> bool:
     """Tell whether rows of weight 0 are ordinary members of a file that is being completed.
 
     A draw depends on its whole batch. So the imputers must see such rows, or ``transform(X)``
-    would not give the file behind the estimates.
+    would not give the file behind the estimates. So must an estimator of one joint table, whose
+    cells are read by position: a label that only those rows have keeps its place. But a label that
+    all of them have and nobody else is a mark, and goes with them, unless a custom statistic
+    leaves the figures ``unnamed``.
     """
-    first = next(filter(members.is_imputer, listed), None)
-    if first is None or scope.blank.any() or not all(map(members.is_own, listed)):
+    first = next(filter(members.is_imputer, listed), listed[-1])
+    if not (members.is_imputer(first) or hasattr(first, "items")):
+        return False
+    if scope.blank.any() or not all(map(members.is_own, listed)):
         return False
     outside = table.take(np.flatnonzero(~scope.inside))
     if _blanks(outside, design_columns).any():
@@ -76,7 +83,16 @@ def stay_in_file(scope: Scope, listed: list[Any], table: Table, design_columns: 
     first = clone(first)
     if hasattr(first, "__leave_out__"):
         first.__leave_out__(table, design_columns)
-    return not _blanks(outside, getattr(first, "items", None)).all()
+    items = getattr(first, "items", None)
+    if not (members.is_imputer(first) or unnamed or _share_labels(table, items, scope.inside)):
+        return False
+    return not _blanks(outside, items).all()
+
+
+def _share_labels(table: Table, columns: Any, inside: Array) -> bool:
+    """Tell whether some row outside has an answer that a row inside has too."""
+    answers = (table.factorize(at).codes for at in find_columns(table, columns, "items"))
+    return any(np.isin(codes[~inside & (codes >= 0)], codes[inside]).any() for codes in answers)
 
 
 def _blanks(table: Table, columns: Any) -> Array:

@@ -1,5 +1,7 @@
 """A fitted step of a pipeline, and the outcome that follows the rows through the steps."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,12 +9,13 @@ from narwhals.dependencies import is_into_dataframe
 
 from sklearn_jointimpute._data.columns import find_columns
 from sklearn_jointimpute._data.containers import as_table
-from sklearn_jointimpute._data.labels import narrowed
+from sklearn_jointimpute._data.labels import locate, narrowed, null_mask, plain
 from sklearn_jointimpute._data.table import Table
+from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._protocols import ImputationModel, Sample
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance import members
-from sklearn_jointimpute.exceptions import InputError
+from sklearn_jointimpute.exceptions import InputError, LabelWarning
 
 
 class Step(NamedTuple):
@@ -32,8 +35,8 @@ class Outcome(NamedTuple):
 
     @classmethod
     def of(cls, y: Any, table: Table) -> "Outcome":
-        if isinstance(y, str | int):
-            return cls(y, None).read(table)
+        if isinstance(y, str | int | np.integer):
+            return cls(plain(y), None).read(table)
         values = None if y is None else np.asarray(y)
         if values is not None and values.shape[:1] != (table.n_rows,):
             raise InputError(f"y has shape {values.shape}, but X has {table.n_rows} rows.")
@@ -42,6 +45,36 @@ class Outcome(NamedTuple):
     def read(self, table: Table) -> "Outcome":
         values = table.values(find_columns(table, self.column, "y")[0])
         return self._replace(values=narrowed(values))
+
+    @contextmanager
+    def explaining(self, model: Any) -> Iterator[None]:
+        """Explain a model's refusal of an outcome that has blanks."""
+        try:
+            yield
+        except (TypeError, ValueError) as error:
+            if self.values is None or not (blank := null_mask(self.values.ravel())).any():
+                raise
+            name = "y" if self.column is None else repr(self.column)
+            raise InputError(
+                f"The outcome {name} is blank in {blank.sum():,} row(s), which "
+                f"{type(model).__name__} refuses. To impute it, make it an item and give its name "
+                "as y. If it is a skipped question, give the weight 0 to the rows that are not "
+                "known to have been asked."
+            ) from error
+
+    def check_order(self, table: Table, model: Any) -> None:
+        """Warn if a classifier's coefficients are for the first of two ordered categories."""
+        classes = list(getattr(model, "classes_", []))
+        if len(classes) == 2 and hasattr(model, "coef_") and self.column in table.names:
+            _, values, declared = table.factorize(table.names.index(self.column))
+            first, second = locate(classes, list(map(plain, values)))
+            if declared and first > second >= 0:
+                warn(
+                    f"{type(model).__name__} sorts the labels of {self.column!r}, so its "
+                    f"coefficients are for {plain(classes[1])!r}, which the column declares first. "
+                    "For the other category, reverse their signs, or give a Boolean outcome.",
+                    LabelWarning,
+                )
 
     def after(self, step: Any, output: Any) -> "Outcome":
         """Read the column from a step's output, unless the step dropped it."""

@@ -268,8 +268,7 @@ class SurveyReplicates(ExportingVariance):
             replicate_checks.check_totals(full, weights, self.combined_weights)
             # Factors stand beside 1 as full weights do beside the full-sample weight.
             beside = weights if self.combined_weights else (weights > 0) * 1.0
-            counted = self.method not in (None, "jk2")
-            replicate_checks.check_strays(given, names, beside, scales, counted)
+            replicate_checks.check_strays(given, names, beside, scales, self.method)
             # Any number of bootstrap replicates will do.
             if not (_is_apart(self.replicate_weights) or self._is_bootstrap()):
                 replicate_checks.check_all_listed(table, names, rows, given, beside)

@@ -1,7 +1,8 @@
 """Notice a table or a model that joins an item to a column which its imputer did not read."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -14,7 +15,7 @@ from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._protocols import Estimand
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute._variance.lineage import made_from
+from sklearn_jointimpute._variance.lineage import Traced
 from sklearn_jointimpute._variance.steps import Outcome, Step
 from sklearn_jointimpute.exceptions import InputError, UnreadColumnWarning
 
@@ -25,33 +26,19 @@ _MOST_LABELS = 500
 _ROWS_A_VALUE = 20  # with fewer, a household's income would tell its region
 
 
-class _Used(NamedTuple):
-    """What the last step uses: the columns of its tables, or those of a model as one."""
-
-    sources: Array  # (n_used, n_columns) marks the columns of a step's data that each comes from
-    together: Sequence[Sequence[int]]  # the used columns that each figure joins
-    codes: Array | None  # (n_rows, n_used) for tables
-
-
 def check_read(
-    steps: Sequence[Step], last: Step, estimand: Estimand, outcome: Outcome, weights: Array
+    imputers: list[Traced], last: Step, estimand: Estimand, outcome: Outcome, weights: Array
 ) -> None:
     """Warn where those who answered show a relation that the imputed answers cannot have."""
-    used = _used(last, estimand) if steps else None
     found: dict[Any, list[Any]] = {}
-    for step, following in reversed([*zip(steps, [*steps, last][1:], strict=False)]):
-        if used is None:
-            break
-        if step.sample is None:
-            moved = made_from(step.estimator, step.data)
-            used = None if moved is None else used._replace(sources=used.sources @ moved.T)
-            continue
-        # Our steps keep each column in its place, and append what they add.
-        used = used._replace(sources=used.sources[:, : len(step.sample.table.names)])
-        if step.model is not None:
-            completed = following.sample.table if following.sample else as_table(following.data)
-            for item, unread in _Imputed(step, completed, weights > 0).lost(used, outcome):
-                found.setdefault(unread, []).append(item)
+    for traced in reversed(imputers):
+        imputed = _Imputed(traced, weights > 0)
+        if last.sample is None:
+            lost = imputed.lost_in_model(outcome)
+        else:
+            lost = imputed.lost_in_tables(estimand.crossed, last.sample.codes)
+        for item, unread in lost:
+            found.setdefault(unread, []).append(item)
     if found:
         pairs = (f"{listing(dict.fromkeys(own), 3)} by {name!r}" for name, own in found.items())
         subject, result = (
@@ -68,48 +55,39 @@ def check_read(
         )
 
 
-def _used(last: Step, estimand: Estimand) -> _Used | None:
-    if last.sample is not None:
-        positions = [variable.position for variable in estimand.codebook or []]
-        sources = np.equal.outer(positions, np.arange(len(last.sample.table.names)))
-        return _Used(sources, estimand.crossed, last.sample.codes) if estimand.crossed else None
-    # Another kind of model may pick its own columns from all that it gets.
-    coefficients = getattr(last.estimator, "coef_", np.empty(0))
-    width = np.shape(coefficients)[-1:]
-    shape = np.shape(last.data)
-    return _Used(np.ones((1, *width), dtype=bool), [[0]], None) if shape[1:] == width else None
-
-
 class _Imputed:
-    """What one imputer read and filled."""
+    """What one imputer read and filled. Its methods name related items and unread columns."""
 
-    def __init__(self, step: Step, completed: Table, counted: Array) -> None:
-        assert step.model is not None
-        assert step.sample is not None
-        model, self.table, self.counted = step.model, step.sample.table, counted
-        self.completed, self.codes = completed, step.sample.codes
+    def __init__(self, traced: Traced, counted: Array) -> None:
+        model, self.table, self.codes = traced.model, traced.given.table, traced.given.codes
+        self.completed, self.sources, self.counted = traced.completed, traced.sources, counted
         self.items = {model.codebook[at].position: (at, model.codebook[at]) for at in model.items}
         self.read = {v.position for v in model.codebook} - set(model.only_gates)
 
-    def lost(self, used: _Used, outcome: Outcome) -> Iterator[tuple[Any, Any]]:
-        """Name each item and unread column that a figure joins, and that are related."""
-        names, pairs = self.table.names, set()
-        columns = [set(np.flatnonzero(own).tolist()) for own in used.sources]
-        if used.codes is None and outcome.column in names:
-            columns[0].add(names.index(outcome.column))
-        for together in used.together:
-            for item in set().union(*(columns[at] for at in together)) & self.items.keys():
-                pairs |= {(item, at, other) for at in together for other in columns[at]}
+    def lost_in_tables(
+        self, tables: Sequence[Sequence[int]], codes: Array
+    ) -> Iterator[tuple[Any, Any]]:
+        columns = [set(np.flatnonzero(own).tolist()) for own in self.sources]
+        pairs = {
+            (item, at, other)
+            for table in tables
+            for one, at in product(table, repeat=2)
+            for item in columns[one] & self.items.keys()
+            for other in columns[at] - self.read
+        }
         for item, at, other in sorted(pairs):
-            if other not in self.read:
-                made = None if used.codes is None else used.codes[:, at]
-                if self._is_lost(item, self.table, other, made):
-                    yield names[item], names[other]
-        apart = outcome.values if used.codes is None and outcome.column is None else None
-        if apart is not None and apart.ndim == 1:
-            for item in sorted(columns[0] & self.items.keys()):
-                if self._is_lost(item, as_table(apart[:, None]), 0, None):
-                    yield names[item], "y"
+            if self._is_lost(item, self.table, other, codes[:, at]):
+                yield self.table.names[item], self.table.names[other]
+
+    def lost_in_model(self, outcome: Outcome) -> Iterator[tuple[Any, Any]]:
+        names, used = self.table.names, set(np.flatnonzero(self.sources.any(axis=0)).tolist())
+        used |= {names.index(outcome.column)} if outcome.column in names else set()
+        others = [(self.table, at, names[at]) for at in sorted(used - self.read)]
+        if outcome.column is None and outcome.values is not None and outcome.values.ndim == 1:
+            others.append((as_table(outcome.values[:, None]), 0, "y"))
+        for item, (table, other, name) in product(sorted(used & self.items.keys()), others):
+            if self._is_lost(item, table, other, None):
+                yield names[item], name
 
     def _is_lost(self, item: int, table: Table, other: int, made: Array | None) -> bool:
         """Test an item against a column of some table, of which a later step ``made`` codes."""

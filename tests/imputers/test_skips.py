@@ -8,6 +8,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -305,3 +306,18 @@ def test_a_range_of_numbers_is_refused_and_not_taken_for_a_label(span):
     ]:
         with pytest.raises(InputError, match=r"lists answers.*range\(16\)"):
             imputer.fit(ages())
+
+
+@pytest.mark.parametrize("imputer", [ChainedImputer, JointHotDeckImputer])
+@pytest.mark.parametrize("container", ["pyarrow", "polars", "arrow dtypes"])
+def test_a_skipped_categorical_stays_null_in_every_container(imputer, container):
+    table = pa.Table.from_pandas(ages()[["age", "work"]].astype({"work": "category"}))
+    forms = {
+        "polars": pl.from_arrow(table),
+        "arrow dtypes": table.to_pandas(types_mapper=pd.ArrowDtype),
+    }
+    completed = imputer("work", skips={"work": {"age": range(16)}}).fit_transform(
+        forms.get(container, table)
+    )
+    blank = pa.table(completed)["work"].is_null().to_pylist()
+    assert blank == (ages().age < 16).tolist()

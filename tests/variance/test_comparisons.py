@@ -218,7 +218,7 @@ def test_a_negative_variance_is_not_shown_as_none():
     results = Results(np.ones(2), np.ones(2), np.full(2, 9), Covariance.of(Term(np.eye(2), core)))
     pairs, signs = np.array([[0, 1], [0, 1]]), np.array([[1.0, -1], [1, 1]])
     with pytest.warns(VarianceWarning, match="1 combination.* negative variance"):
-        found = combine(results, pairs, signs, results.df, 0.95)
+        found = combine(results, pairs, signs, results.df, 0.95, np.array([[-1.0, 3]] * 2))
     assert_allclose(found["standard_error"], [np.nan, np.sqrt(5)])
 
 
@@ -229,3 +229,23 @@ def test_a_difference_that_rests_on_three_psus_has_their_freedom():
     fit = SurveyJackknife(TableEstimator("pay", by="small", measure="mean"), psu="psu").fit(data)
     assert fit.summary().degrees_of_freedom.tolist() == [59, 56, 2]
     assert fit.differences("small").degrees_of_freedom.tolist() == [2]
+
+
+def test_a_difference_from_an_empty_cell_is_as_uncertain_as_that_cell():
+    # None of 6 against 30 of 300, which happens half of the time without any difference.
+    data = pd.DataFrame({"group": ["few"] * 6 + ["many"] * 300, "widowed": np.arange(306) >= 276})
+    results = SurveyJackknife(TableEstimator("widowed", by="group")).fit(data)
+    own, found = (
+        results.summary().set_index(["domain", "cell"]),
+        results.differences("group").set_index("cell"),
+    )
+    few, row = own.loc["few", "True"], found.loc["True"]
+    margin = row.upper - row.estimate
+    assert row.estimate == pytest.approx(0.1)
+    assert margin == pytest.approx(1.968 * own.standard_error["many", "True"], rel=1e-3)
+    assert row.lower == pytest.approx(0.1 - np.hypot(margin, few.upper))
+    assert row.p_value > 0.5
+    assert_allclose(
+        found.loc["False", ["lower", "upper", "p_value"]].tolist(),
+        [-row.upper, -row.lower, row.p_value],
+    )

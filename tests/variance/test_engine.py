@@ -20,7 +20,7 @@ from sklearn_jointimpute import (
     SurveyReplicates,
 )
 from sklearn_jointimpute._imputers.hot_deck import model
-from sklearn_jointimpute._variance import coded_path
+from sklearn_jointimpute._variance import coded_path, inference
 from sklearn_jointimpute.datasets import make_survey
 from sklearn_jointimpute.exceptions import ConvergenceWarning, PoolWideningWarning, VarianceWarning
 from tests.simulations import variance as variance_study
@@ -261,3 +261,19 @@ def test_variance_is_unbiased_and_intervals_cover(population, imputer, method):
     assert (abs(bias) < 3.5 * error).all()
     assert (abs(coverage - 0.95) < 3.5 * np.sqrt(0.95 * 0.05 / n_intervals)).all()
     assert naive.mean() < -3.5 * error.mean()  # so the test can tell the two apart
+
+
+def test_draws_are_counted_against_the_variance_that_the_correction_leaves(monkeypatch):
+    data = make_survey(400, n_strata=4, sampling_fraction=0.8, random_state=0).data
+    simulate, seen = inference.simulated_covariance, []
+
+    def watched(entries, draws, replicated, counts):
+        drawn = simulate(entries, draws, replicated, counts)
+        seen.append(replicated + drawn.variances)
+        return drawn
+
+    monkeypatch.setattr(inference, "simulated_covariance", watched)
+    design = {"strata": "stratum", "psu": "psu", "population_size": "population_size"}
+    imputer = BalancedHotDeckImputer("item_0", weight_column="weight")
+    results = SurveyJackknife(imputer, **design, random_state=0).fit(data)
+    assert_allclose(seen[0], results.standard_error_**2)

@@ -480,3 +480,14 @@ def test_an_awkward_name_stays_out_of_the_instructions(data):
     for lines in release.instructions.values():
         assert "full_weight" in lines
         assert "quit" not in lines
+
+
+def test_an_asked_column_of_many_codes_is_controlled_cell_by_cell(data):
+    data = data.assign(state=np.arange(len(data)) * 7 % 23)
+    results = SurveyJackknife(report(balanced(), tables="item_0"), **DESIGN).fit(data)
+    as_codes, as_categories = (
+        results.export(own, tables=[("state", "item_0")])
+        for own in (data, data.astype({"state": "category"}))
+    )
+    columns = as_codes.replicate_columns
+    assert_allclose(as_codes.data[columns], as_categories.data[columns])

@@ -6,9 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import hadamard
 
-from sklearn_jointimpute import SurveyBootstrap, SurveyJackknife, SurveyReplicates, TableEstimator
-from sklearn_jointimpute.exceptions import VarianceWarning, WeightWarning
+from sklearn_jointimpute import (
+    ProportionEstimator,
+    SurveyBootstrap,
+    SurveyJackknife,
+    SurveyReplicates,
+    TableEstimator,
+)
+from sklearn_jointimpute.exceptions import DesignError, VarianceWarning, WeightWarning
 from tests.variance.helpers import DESIGN, SHARES, sample
 
 DATA = sample(n_psus=2, n_strata=10).assign(weight=lambda X: X.weight / X.weight.mean())
@@ -76,3 +83,28 @@ def test_a_domain_may_weigh_less_than_nothing_in_a_replicate():
     weights = np.array([[-2, 1, 9, 9], [2, 1, 12, 6], [1, 2, 6, 12]]).T
     means = TableEstimator("x", by="part", measure="mean", weight_column="w")
     assert_allclose(fit(data, weights, means).replicates_[:, 1], [0, 2, 2.5])
+
+
+def half_samples():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"v": rng.integers(2, size=140), "w": rng.uniform(50, 100, 140)})
+    signs = hadamard(8)[:, 1:][:, np.arange(140) // 20] * (-1) ** np.arange(140)
+    return data, pd.DataFrame(((1 + signs) * data.w.to_numpy()).T).add_prefix("r")
+
+
+def brr(data, replicates):
+    shares = ProportionEstimator("v", weight_column="w")
+    return SurveyReplicates(shares, replicate_weights=replicates, method="brr").fit(data)
+
+
+def test_the_weight_itself_is_no_half_sample_whatever_its_name():
+    data, replicates = half_samples()
+    with pytest.raises(DesignError, match="'r00', which equals the full-sample weight"):
+        brr(data, replicates.assign(r00=data.w))
+
+
+@pytest.mark.parametrize("stray", [np.arange(140.0), 0.8 * half_samples()[0].w])
+def test_a_key_or_another_weight_among_the_replicates_gets_a_warning(stray):
+    data, replicates = half_samples()
+    with pytest.warns(WeightWarning, match="lists 'other' beside 8 columns"):
+        brr(data, replicates.assign(other=stray))

@@ -94,3 +94,22 @@ def test_a_step_may_fill_in_the_weights():
     with pytest.warns(UserWarning, match="count as observed"):
         found = SurveyJackknife(make_pipeline(fill, SHARES), **DESIGN).fit(data)
     assert_allclose(found.estimate_, clone(SHARES).fit(data.fillna(5)).summary().estimate)
+
+
+def test_a_label_that_only_rows_of_weight_zero_have_keeps_its_place():
+    data = pd.DataFrame({"v": list("abbbcbbcb"), "w": [0.0] + [1] * 8})
+    shares = ProportionEstimator("v", weight_column="w")
+    results = SurveyJackknife(shares, statistic=lambda fitted: fitted.joint_[1:2]).fit(data)
+    assert_allclose(results.estimate_, [0.75])
+    assert_allclose(results.standard_error_, np.sqrt(0.75 * 0.25 / 7))
+    data.loc[1, "w"] = 0
+    assert_allclose(SurveyJackknife(shares).fit(data).estimate_[:3], [0, 5 / 7, 2 / 7])
+
+
+def test_a_total_says_whether_rows_of_weight_zero_were_sampled():
+    data = pd.DataFrame({"v": "a", "w": [10.0] * 4 + [0] * 4, "row": range(8)})
+    total = ProportionEstimator("v", weight_column="w", population_size=1)
+    with pytest.warns(WeightWarning, match="4 row.* not to have been sampled"):
+        assert SurveyJackknife(total).fit(data).standard_error_[0] == pytest.approx(0, abs=1e-9)
+    sampled = SurveyJackknife(total, psu="row").fit(data)
+    assert sampled.standard_error_[0] == pytest.approx(np.sqrt(8) * data.w.std())

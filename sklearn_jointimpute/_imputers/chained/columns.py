@@ -9,7 +9,7 @@ from sklearn_jointimpute._data.columns import Roles
 from sklearn_jointimpute._data.forbidden import check_named
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.labels import locate, plain
-from sklearn_jointimpute._data.missing import is_interval, is_missing
+from sklearn_jointimpute._data.missing import check_text_codes, is_interval, is_missing
 from sklearn_jointimpute._data.numbers import read_distinct
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.chained.kinds import NUMERIC, kind_of
@@ -78,6 +78,7 @@ def learn_columns(
             # A list such as range(16) may well have values to spare.
             if max(locate(real, labels), default=0) < 0 or any(map(is_interval, real)):
                 check_named(variable, real, labels, _SOURCE)
+            check_text_codes(variable.name, variable.missing, labels)
             own = learn_bins(read_numbers(table, variable)[given], weights[given], real)
             codebook.append(variable._replace(labels=labels if is_item else []))
             levels.append(Levels(*own, bool(blank)))

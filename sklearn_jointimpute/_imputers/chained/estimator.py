@@ -11,6 +11,7 @@ from sklearn_jointimpute._data.columns import Roles, only
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, hash_ids, read_ids
 from sklearn_jointimpute._data.labels import label_array
+from sklearn_jointimpute._data.missing import check_weight_codes
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._imputers.base import Imputer
@@ -328,6 +329,7 @@ class ChainedImputer(Imputer, FixedAtFit):
         table, seed = as_table(X), draw_seed(self.random_state)
         declared = find.declared(self, table)
         roles = find.roles(self, table, declared)
+        check_weight_codes(table, self.missing_values, only(roles["weight_column"]))
         weights = _relative(read_weights(table, only(roles["weight_column"]), sample_weight))
         ids, order = _sorted_ids(table, roles)
         codebook, levels = learn_columns(table, roles, declared, self.missing_values, weights)

@@ -20,6 +20,7 @@ from sklearn_jointimpute._data.label_checks import (
     check_new_labels,
 )
 from sklearn_jointimpute._data.labels import label_array
+from sklearn_jointimpute._data.missing import check_weight_codes
 from sklearn_jointimpute._data.profiles import Profiles, tabulate
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
@@ -236,6 +237,7 @@ class DonorModel(Imputer):
     ) -> tuple[Counts, Array, Array, Array]:
         """Read a table. Returns its counts, and each row's codes, profile and weight."""
         position = only(roles["weight_column"])
+        check_weight_codes(table, self.missing_values, position)
         weights = read_weights(table, position, sample_weight, allow_all_zero=allow_all_zero)
         for position in filter(table.has, roles["id_column"]):
             read_ids(table, position)
