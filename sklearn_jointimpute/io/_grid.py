@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._spelling import as_number, as_text, folded
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.io._survey import Options
+from sklearn_jointimpute.io._totals import find_totals
 from sklearn_jointimpute.io._values import Distinct, distinct, read_columns
 
 TOP_ROWS = 50
@@ -113,6 +115,12 @@ def read_grid(rows: Rows, top: int, options: Options, separator: str | None) -> 
         _check_rows(kept, numbers + 1)
         _check_footnotes(list(kept.values()), numbers + 1)
     data, decimal = read_columns(kept, options.decimal, separator)
+    if (row := find_totals(kept, data, decimal)) is not None:
+        shown = [each.values[each.codes[row]] for each in kept.values() if each.codes[row] >= 0]
+        raise InputError(
+            f"Row {numbers[row] + 1} looks like a row of totals or means: "
+            f"{listing(map(as_text, shown), 4)}. Delete it, and any other row that is no person."
+        )
     cells = body.loc[used, list(places.values())].set_axis(list(places), axis=1)
     return Grid(data, cells.reset_index(drop=True), top, numbers, places, decimal)
 

@@ -14,6 +14,8 @@ from sklearn_jointimpute.exceptions import InputError
 
 # "1,2" may be two ticked boxes; these forms are not.
 _SURELY_DECIMAL = re.compile(r"^-?0,|,0|,\d{3}|\d{3},")
+# What programs write in an empty cell.
+_PLACEHOLDER = re.compile(r"(?i)#?n/?a|<na>|nan|null|#[a-z/0]+[!?]|\.|-+")
 
 
 class Distinct(NamedTuple):
@@ -33,6 +35,11 @@ def distinct(cells: Any) -> Distinct:
 
 def _tidy(value: Any) -> Any:
     return unicodedata.normalize("NFC", value.strip()) or None if isinstance(value, str) else value
+
+
+def is_placeholder(value: Any) -> bool:
+    """Tell whether a cell is a program's spelling of a gap, such as ``NA``."""
+    return isinstance(value, str) and bool(_PLACEHOLDER.fullmatch(value))
 
 
 def read_columns(
