@@ -3,17 +3,19 @@
 import datetime
 import re
 import unicodedata
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sklearn_jointimpute._spelling import are_codes, as_numbers
+from sklearn_jointimpute._spelling import are_codes, as_number, as_numbers
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 
 # "1,2" may be two ticked boxes; these forms are not.
 _SURELY_DECIMAL = re.compile(r"^-?0,|,0|,\d{3}|\d{3},")
+_FEW_WORDS = 20
 # What programs write in an empty cell.
 _PLACEHOLDER = re.compile(r"(?i)#?n/?a|<na>|nan|null|#[a-z/0]+[!?]|\.|-+")
 
@@ -42,6 +44,13 @@ def is_placeholder(value: Any) -> bool:
     return isinstance(value, str) and bool(_PLACEHOLDER.fullmatch(value))
 
 
+def words_among(values: list[Any], marks: str) -> set[Any] | None:
+    """Give the values that are no number with any of these marks, unless there are many."""
+    words = (each for each in values if all(as_number(each, mark) is None for mark in marks))
+    found = set(islice(words, _FEW_WORDS + 1))
+    return found if len(found) <= _FEW_WORDS else None
+
+
 def read_columns(
     columns: dict[str, Distinct], decimal: str | None, separator: str | None
 ) -> tuple[Any, str]:
@@ -63,10 +72,20 @@ def _find_decimal(
     marks, doubts = set(), []
     for name, reading in readings.items():
         point, comma, values = reading["."], reading[","], columns[name].values
+        is_telling = True
+        if point is None and comma is None:
+            # Once its words are named missing, such a column is read with the file's mark.
+            words = words_among(values, ".,") or set()
+            values = [value for value in values if value not in words] if words else []
+            point, comma = as_numbers(values, "."), as_numbers(values, ",")
+            # A number in free text may raise a doubt, but settles none.
+            is_telling = len(values) > sum(not is_placeholder(word) for word in words)
         if point is not None and comma is not None:
             if point != comma:
                 pairs = zip(values, point, comma, strict=True)
                 doubts.append((name, *next(each for each in pairs if each[1] != each[2])))
+        elif not is_telling:
+            continue
         elif point is not None:
             marks.add(".")
         elif comma is not None and (

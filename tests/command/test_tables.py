@@ -112,3 +112,9 @@ def test_codes_are_codes_although_one_has_no_label(run):
     )
     run("tables in.sav out.csv --tables job")
     assert list(pd.read_csv("out.csv").cell[-2:]) == ["Job 23", "(24)"]
+
+
+def test_na_does_not_hide_the_decimal_mark(run, tmp_path):
+    saved(tmp_path, "sex;pay\nf;12,5\nf;NA\nm;48\nm;31,0\n")
+    run("tables in.csv out.csv --tables pay --missing NA --measure mean --no-impute")
+    assert pd.read_csv("out.csv").estimate.tolist() == pytest.approx([30.5])

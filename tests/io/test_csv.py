@@ -83,6 +83,7 @@ def test_another_code_page_must_be_named(tmp_path, word, encoding):
     [
         ("a,b\n1.500,x\n2,y", {}, [1.5, 2]),
         ("a;b\n1.500;0,5\n2;1", {}, [1500, 2]),
+        ("a;b\n1.500;0,5\n2;NA", {}, [1500, 2]),
         ("a;b\n1.500;0.5\n2;1", {}, [1.5, 2]),
         ("a;b\n1.500;x\n2;y", {"decimal": ","}, [1500, 2]),
         ("a;b\n1\xa0234,5;x\n2;y", {}, [1234.5, 2]),
@@ -109,6 +110,9 @@ def test_values(tmp_path, text, options, expected):
     ("text", "options", "cause"),
     [
         ("a;w\nx;1.500\ny;2", {}, "'1.500', which could be 1.5 or 1500.*--decimal"),
+        ("a;w\nx;12.500\ny;NA\nz;48.000", {}, "'12.500', which could be 12.5 or 12500"),
+        ("a;w\nx;12.500\ny;Refused\nz;NA", {}, "'12.500', which could be"),
+        ("a;w\nno;1.500\n2.5;2\nnever;3", {}, "'1.500', which could be"),
         ('a,w\nx,"1,500"\ny,2', {}, "'1,500', which could be 1500 or 1.5"),
         (CLEAN.replace("note", "pain"), {}, "several columns 'pain'"),
         (CLEAN.replace('"a,b;c"', "a,b"), {}, "Row 3 has 6 field"),
