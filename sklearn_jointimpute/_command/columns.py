@@ -28,8 +28,12 @@ _NOT_ASKED = re.compile(
     r"\b((not |in)applicable|inap|iap|nap|not asked|(does|did) not apply|(not in|out of) universe"
     r"|niu|(valid|legitimate|logical) skip)\b"
 )
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _DATE = re.compile(
-    r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])(\d\d?|[A-Za-z]{3,9})\3\d{4})([ T]\d\d?:\d\d.*)?"
+    r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/. ])(\d\d?|[A-Za-z]{3,9})\3\d{4}"
+    # With a short year, 1.2.10 is more likely a code.
+    r"|[0-3]?\d([-/])[0-3]?\d\5\d\d|[0-3]\d\.[01]\d\.\d\d"
+    rf"|(\d\d?[-/. ]*{_MONTH}[-/. ]*|{_MONTH}\.? \d\d?,? )(\d\d){{1,2}})(,?[ T]\d\d?:\d\d.*)?"
 )
 _HIGH_CODE = re.compile(r"9*[6789]|7+|8+")
 
@@ -176,11 +180,16 @@ def kind(column: Any, name: str) -> str:
     table = as_table(column.to_frame(name))
     variable = Variable(name, 0, True, [], [], False)
     reason, _ = why_passed_over(table, variable)
-    if reason in (None, "ids or free text") and all(
-        isinstance(value, str) and _DATE.fullmatch(value) for value in column.dropna().unique()
-    ):
+    if reason in (None, "ids or free text") and _are_dates(column.dropna().unique()):
         return "dates or times"
     return reason or kind_of(read_distinct(table, variable), variable, False)
+
+
+def _are_dates(values: Any) -> bool:
+    """Tell whether text spells dates, beside words such as NA."""
+    texts = (value for value in values if not _NO_ANSWER.fullmatch(folded(value)))
+    found = (isinstance(text, str) and bool(_DATE.fullmatch(text)) for text in texts)
+    return next(found, False) and all(found)
 
 
 def distinct_answers(column: Any) -> list[Any]:

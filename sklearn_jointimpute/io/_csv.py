@@ -1,6 +1,7 @@
 """Delimited text. The standard library parses it, since pandas hides short and empty rows."""
 
 import csv
+import datetime
 import io
 import re
 from collections import Counter
@@ -24,6 +25,7 @@ from sklearn_jointimpute.io._survey import (
     SurveyFile,
     remember,
 )
+from sklearn_jointimpute.io._times import spell_duration
 
 _SEPARATORS = "\t;|,"  # The comma is last, since it also turns up inside fields.
 
@@ -108,6 +110,8 @@ def _check_widths(rows: list[list[str]], top: int, separator: str) -> None:
 def _spell(value: Any, decimal: str) -> str:
     if isinstance(value, float):
         return as_text(value).replace(".", decimal)
+    if isinstance(value, datetime.timedelta):
+        return spell_duration(value)
     return "" if value is None else str(value)
 
 

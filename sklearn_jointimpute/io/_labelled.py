@@ -20,30 +20,30 @@ from sklearn_jointimpute.io._survey import (
     SurveyFile,
     remember,
 )
+from sklearn_jointimpute.io._times import TIMES, Clock, as_shown
 
 Reader = Callable[..., Any]
 FAILURES = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError)
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "boolean", "decimal")
-_TIMES = ("date", "datetime", "datetime64", "time")
 
 
 def _frame(reader: Reader, path: Path, **options: Any) -> tuple[Any, Any]:
     # In pyreadstat's own frames, a plain gap after a lettered one in an integer column holds
     # whatever was in memory. Its lists are sound.
-    columns, meta = reader(path, output_format="dict", **options)
+    columns, meta = reader(path, output_format="dict", disable_datetime_conversion=True, **options)
     return pd.DataFrame(columns), meta
 
 
-def read_labelled(path: Path, options: Options, reader: Reader, **codes: bool) -> SurveyFile:
+def read_labelled(
+    path: Path, options: Options, reader: Reader, clocks: list[Clock], **codes: bool
+) -> SurveyFile:
     """Read twice: for the answers, and with ``codes`` for the cells as they are stored."""
     try:
         _, meta = reader(path, metadataonly=True, encoding=options.encoding)
         size = (meta.number_rows or 0) * meta.number_columns
         check_limit(size, MAX_CELLS, f"cells in {path.name}", SPLIT_IT)
         data, _ = _frame(reader, path, encoding=options.encoding)
-        cells, meta = _frame(
-            reader, path, encoding=options.encoding, disable_datetime_conversion=True, **codes
-        )
+        cells, meta = _frame(reader, path, encoding=options.encoding, **codes)
     except FAILURES as error:
         raise InputError(
             f"{path.name} cannot be read as a {path.suffix} file: {error}. Save it again, or "
@@ -57,6 +57,7 @@ def read_labelled(path: Path, options: Options, reader: Reader, **codes: bool) -
             continue
         if pd.api.types.infer_dtype(data[name]) in (*_NUMBERS, "empty"):
             data[name] = data[name].astype("Int64" if kind.startswith("int") else float)
+            data[name] = as_shown(data[name], meta.original_variable_types.get(name), clocks)
         if name in labels:
             labels[name] = {_dotted(code): label for code, label in labels[name].items()}
         tags = [*map(_dotted, meta.missing_user_values.get(name, [])), *labels.get(name, {})]
@@ -80,7 +81,7 @@ def edited_cells(survey: SurveyFile, origin: Origin) -> Any:
     """Give the stored cells with the changes made, and the new columns."""
     changes = find_changes(survey, origin)
     for name, change in changes.items():
-        if any(change.novel) and pd.api.types.infer_dtype(origin.data[name]) in _TIMES:
+        if any(change.novel) and pd.api.types.infer_dtype(origin.data[name]) in TIMES:
             raise InputError(f"Column {name!r} has new dates or times. Put them in a new column.")
     columns = {name: apply(cells, changes.get(name)) for name, cells in origin.cells.items()}
     return pd.DataFrame(columns | dict(added_columns(survey, origin).items()))
@@ -91,7 +92,7 @@ def storable(column: Any, was_text: bool = False) -> Any:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
     kind = pd.api.types.infer_dtype(column)
-    if kind in _TIMES and getattr(column.dtype, "tz", None) is None:
+    if kind in TIMES and getattr(column.dtype, "tz", None) is None:
         return column
     if not was_text and (kind in _NUMBERS or column.isna().all()):
         numbers = column.astype(object).where(column.notna(), math.nan).astype(float)
@@ -130,7 +131,7 @@ def save_checked(
     """Write, then read back and compare, since the writer reports no value that it mangles."""
     try:
         writer(data, path, **options)
-        saved, meta = _frame(reader, path, user_missing=True, disable_datetime_conversion=True)
+        saved, meta = _frame(reader, path, user_missing=True)
     except FAILURES as error:
         raise InputError(
             f"{_at_fault(writer, data, path, options)} cannot be saved in a {path.suffix} file: "
@@ -139,7 +140,7 @@ def save_checked(
     _check_labels(options, meta, path)
     for name, column in data.items():
         kind = pd.api.types.infer_dtype(column)
-        if kind in _TIMES:
+        if kind in TIMES:
             continue
         before, after = (each.astype(object).to_numpy() for each in (column, saved[name]))
         gaps = pd.isna(before)

@@ -7,18 +7,19 @@ import pyreadstat
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.io._labelled import FAILURES, read_labelled
 from sklearn_jointimpute.io._survey import Options, SurveyFile, tags_of
+from sklearn_jointimpute.io._times import SAS
 
 
 def read(path: Path, options: Options) -> SurveyFile:
     if path.suffix.lower() == ".xpt":
-        survey = read_labelled(path, options, pyreadstat.read_xport)
+        survey = read_labelled(path, options, pyreadstat.read_xport, SAS)
         # The format does not count its rows, so the reader cannot tell that some are lost.
         if path.stat().st_size % 80:
             raise InputError(
                 f"{path.name} is cut short: its size is no multiple of 80 bytes. Copy it again."
             )
     else:
-        survey = read_labelled(path, options, pyreadstat.read_sas7bdat, user_missing=True)
+        survey = read_labelled(path, options, pyreadstat.read_sas7bdat, SAS, user_missing=True)
     # SAS keeps value labels in a catalog of formats, beside the data.
     catalogs = path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")
     catalog = next(filter(Path.is_file, catalogs), None)

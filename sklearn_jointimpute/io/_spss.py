@@ -11,12 +11,13 @@ from sklearn_jointimpute.exceptions import FileWarning
 from sklearn_jointimpute.io._edits import without_tags
 from sklearn_jointimpute.io._labelled import edited_cells, read_labelled, save_checked, storable
 from sklearn_jointimpute.io._survey import Options, Origin, SurveyFile, tags_of
+from sklearn_jointimpute.io._times import SPSS, durations
 
 LONGEST_NAME = 64
 
 
 def read(path: Path, options: Options) -> SurveyFile:
-    return read_labelled(path, options, pyreadstat.read_sav, user_missing=True)
+    return read_labelled(path, options, pyreadstat.read_sav, SPSS, user_missing=True)
 
 
 def save_again(survey: SurveyFile, origin: Origin, path: Path) -> None:
@@ -41,7 +42,12 @@ def write(survey: SurveyFile, path: Path) -> None:
 
 
 def _save(survey: SurveyFile, data: Any, path: Path, types: dict[str, str], **options: Any) -> None:
-    columns = {name: storable(cells, types.get(name) == "string") for name, cells in data.items()}
+    seconds = durations(data)
+    formats = dict.fromkeys(seconds, "TIME12") | options.pop("variable_format", {})
+    columns = {
+        name: storable(seconds.get(name, cells), types.get(name) == "string")
+        for name, cells in data.items()
+    }
     labels = {
         name: {code: label for code, label in own.items() if code not in tags_of(survey, name)}
         for name, own in survey.value_labels.items()
@@ -57,5 +63,6 @@ def _save(survey: SurveyFile, data: Any, path: Path, types: dict[str, str], **op
         column_labels=survey.variable_labels,
         variable_value_labels=labels,
         missing_ranges=ranges,
+        variable_format=formats,
         **options,
     )

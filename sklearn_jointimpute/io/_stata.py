@@ -10,6 +10,7 @@ from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute.exceptions import FileWarning
 from sklearn_jointimpute.io._labelled import edited_cells, read_labelled, save_checked, storable
 from sklearn_jointimpute.io._survey import Options, Origin, SurveyFile, tags_of
+from sklearn_jointimpute.io._times import STATA, durations
 
 LONGEST_NAME = 32
 _LONGEST_LABEL = 80
@@ -17,7 +18,7 @@ _LARGEST_LONG = 2_147_483_620
 
 
 def read(path: Path, options: Options) -> SurveyFile:
-    return read_labelled(path, options, pyreadstat.read_dta, user_missing=True)
+    return read_labelled(path, options, pyreadstat.read_dta, STATA, user_missing=True)
 
 
 def save_again(survey: SurveyFile, origin: Origin, path: Path) -> None:
@@ -50,7 +51,9 @@ def _can_label(code: Any) -> bool:
 
 def _save(survey: SurveyFile, data: Any, path: Path, types: dict[str, str], **options: Any) -> None:
     columns, letters, labels, lost = {}, {}, {}, []
-    for name, cells in data.items():
+    if seconds := durations(data):
+        warn(f"Stata has no durations, so {listing(seconds)} are now seconds.", FileWarning)
+    for name, cells in (dict(data.items()) | seconds).items():
         tags = tags_of(survey, name)
         tagged = cells.isin(tags)
         column = storable(cells.mask(tagged) if tags else cells, types.get(name) == "string")

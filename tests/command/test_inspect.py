@@ -60,3 +60,10 @@ def test_dates_as_text_are_no_categories(run, tmp_path):
     saved(tmp_path, "a,b,c,d\n2024-01-31,31.01.2024,31 Jan 2024,1.2.3\n")
     kinds = [line[1] for line in lines(run("inspect in.csv"))]
     assert kinds == ["dates or times"] * 3 + ["categorical"]
+
+
+def test_dates_with_a_short_year_a_month_in_words_or_na(run, tmp_path):
+    dates = '1/5/24,05.01.24,5-Jan-24,05jan2024,"Jan 5, 2024",1/5/24 9:30'
+    saved(tmp_path, f"a,b,c,d,e,f,g\n{dates},1.2.10\nNA,,,,,,1.2.11\n")
+    kinds = [line[1] for line in lines(run("inspect in.csv"))]
+    assert kinds == ["dates or times"] * 6 + ["categorical"]
