@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sklearn_jointimpute._messages import listing, warn
-from sklearn_jointimpute._spelling import as_numbers
 from sklearn_jointimpute.exceptions import FileWarning, InputError, InputTypeError
 from sklearn_jointimpute.io._survey import Change, Origin, SurveyFile, tags_of
-from sklearn_jointimpute.io._values import distinct, typed_column
 
 
 def check_frame(survey: SurveyFile) -> None:
@@ -80,38 +78,6 @@ def apply(cells: Any, change: Change | None) -> Any:
     novel = pd.Series(change.novel, dtype=object)
     both = pd.concat([cells.astype(object), novel]) if change.novel else cells
     return both.take(change.sources).set_axis(cells.index)
-
-
-def _as_numbers(survey: SurveyFile, name: str) -> Any:
-    """Read a column of a text file or a sheet again, once words such as NA have left it."""
-    if "decimal" not in survey.details:
-        return None
-    column = distinct(survey.data[name])
-    typed = typed_column(column, as_numbers(column.values, survey.details["decimal"]))
-    return typed if pd.api.types.is_numeric_dtype(typed) else None
-
-
-def portable(survey: SurveyFile) -> SurveyFile:
-    """Put back what reading tidied away: the codes of the gaps, and the padding of text."""
-    origin, columns = survey._origin, dict(survey.data.items())
-    if origin and origin.cells is not None:
-        changes = find_changes(survey, origin)
-        for name, column in origin.data.items():
-            cells = apply(origin.cells[name], changes.get(name))
-            was_words = name in changes and column.dtype == object
-            if was_words and (numbers := _as_numbers(survey, name)) is not None:
-                columns[name] = numbers
-            elif pd.api.types.infer_dtype(column) == "string":
-                columns[name] = cells.mask(cells.eq(""))
-            elif name in survey.missing_values:
-                kept = columns[name].astype(object).where(columns[name].notna(), cells)
-                columns[name] = kept.infer_objects()
-    return SurveyFile(
-        pd.DataFrame({str(name): column for name, column in columns.items()}),
-        value_labels=survey.value_labels,
-        variable_labels=survey.variable_labels,
-        missing_values=survey.missing_values,
-    )
 
 
 def without_tags(survey: SurveyFile, kind: str) -> Any:

@@ -167,4 +167,5 @@ def write_survey(survey: Any, path: str | PathLike[str]) -> None:
         if origin and _READ.get(origin.path.suffix.lower()) == _WRITTEN[path.suffix.lower()]:
             writer.save_again(survey, origin, draft)
         else:
-            writer.write(edits.portable(survey), draft)
+            is_typed = _WRITTEN[path.suffix.lower()] not in ("_csv", "_excel")
+            writer.write(_load("_conversion").portable(survey, is_typed), draft)

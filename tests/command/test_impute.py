@@ -246,3 +246,9 @@ def test_new_weights_avoid_the_names_in_the_file(run, survey, tmp_path):
     run("impute in.csv out.csv --items vote --classes sex --weight w --psu psu --replicates")
     prefix = re.search(r"\((\w+)\*", (tmp_path / "out.csv.instructions.txt").read_text())[1]
     assert pd.read_csv("out.csv").columns.str.startswith(prefix).sum() == 12
+
+
+def test_an_item_with_skips_and_na_is_saved_as_numbers(run, tmp_path):
+    saved(tmp_path, "ever,cigs\nyes,5\nyes,5\nyes,NA\nno,NA\n")
+    run("impute in.csv out.dta --missing NA --skip cigs ever no")
+    assert pd.read_stata("out.dta")["cigs"].fillna(-1).tolist() == [5, 5, 5, -1]

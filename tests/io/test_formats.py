@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from sklearn_jointimpute.exceptions import InputError, LimitError
+from sklearn_jointimpute.exceptions import FileWarning, InputError, LimitError
 from sklearn_jointimpute.io import read_survey, write_survey
 from tests.io.helpers import CLEAN, saved, values, workbook
 
@@ -109,7 +109,8 @@ def test_parquet_types_are_kept(tmp_path):
 
 def test_numbers_beside_text_become_text_in_parquet(tmp_path):
     survey = read_survey(workbook(tmp_path, Data=[["a", "b"], [1, 1], ["Refused", 2]]))
-    write_survey(survey, tmp_path / "a.parquet")
+    with pytest.warns(FileWarning, match="saved as text.*'Refused' in 'a'"):
+        write_survey(survey, tmp_path / "a.parquet")
     assert pd.read_parquet(tmp_path / "a.parquet")["a"].tolist() == ["1", "Refused"]
 
 
@@ -121,3 +122,21 @@ def test_rows_that_were_sorted_and_renumbered_are_refused(tmp_path, columns):
     survey.data = survey.data.sort_values(columns[0], ignore_index=True)
     with pytest.raises(InputError, match="no longer has the rows, in order"):
         write_survey(survey, tmp_path / "out.csv")
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav", "parquet"])
+def test_numbers_beside_na_stay_numbers(tmp_path, suffix):
+    survey = read_survey(saved(tmp_path, "a;b;c\n1,5;NA;NA\nNA;x;NA\n2;y;NA\n"))
+    with pytest.warns(FileWarning, match="NA in 'a' are now plain gaps"):
+        write_survey(survey, tmp_path / f"a.{suffix}")
+    again = read_survey(tmp_path / f"a.{suffix}").data
+    assert [values(again[name]) for name in again] == [[1.5, None, 2], ["NA", "x", "y"], ["NA"] * 3]
+
+
+def test_na_that_differs_from_a_blank_is_kept(tmp_path):
+    survey = read_survey(saved(tmp_path, "a,b\n1.5,x\nNA,x\n,y\n"))
+    with pytest.warns(FileWarning, match="'a' are saved as text"):
+        write_survey(survey, tmp_path / "a.dta")
+    assert values(read_survey(tmp_path / "a.dta").data["a"]) == ["1.5", "NA", None]
+    write_survey(survey, tmp_path / "a.xlsx")
+    assert values(read_survey(tmp_path / "a.xlsx").data["a"]) == [1.5, "NA", None]

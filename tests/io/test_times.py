@@ -80,3 +80,11 @@ def test_a_duration_keeps_its_days_and_its_sign(tmp_path):
     with pytest.warns(FileWarning, match="'A' are now seconds"):
         write_survey(survey, tmp_path / "out.dta")
     assert values(read_survey(tmp_path / "out.dta").data["A"]) == [163232, -600, None]
+
+
+@pytest.mark.parametrize("name", ["out.dta", "out.parquet"])
+def test_a_date_with_a_missing_code_stays_a_date(tmp_path, name):
+    path = stored(tmp_path, "sav", "DATE11", SPSS_DAY, 99, missing_ranges={"A": [99]})
+    with pytest.warns(FileWarning, match="times of 'A' are now plain gaps"):
+        write_survey(read_survey(path), tmp_path / name)
+    assert values(read_survey(tmp_path / name).data["A"]) == [date(2020, 2, 1), None, None]
