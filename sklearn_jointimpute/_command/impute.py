@@ -76,6 +76,12 @@ def run(options: Namespace) -> None:
     print(job.predictors())
     if instructions:
         print(f"For R, Stata and SAS, see {guide}.")
+    elif guide.exists():
+        warn(
+            f"{guide} is not from this run, and {options.output.name} got no replicate weights. "
+            "Delete it, or add --replicates.",
+            FileWarning,
+        )
 
 
 def _flags(items: list[str], longest: int | None) -> dict[str, str]:

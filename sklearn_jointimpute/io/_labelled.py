@@ -1,6 +1,7 @@
 """What Stata, SPSS and SAS files share: pyreadstat, codes with labels, and declared gaps."""
 
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -85,6 +86,26 @@ def edited_cells(survey: SurveyFile, origin: Origin) -> Any:
             raise InputError(f"Column {name!r} has new dates or times. Put them in a new column.")
     columns = {name: apply(cells, changes.get(name)) for name, cells in origin.cells.items()}
     return pd.DataFrame(columns | dict(added_columns(survey, origin).items()))
+
+
+def with_legal_names(survey: SurveyFile) -> SurveyFile:
+    """Respell the names that reading gave to columns without one, which no such format allows."""
+    names: dict[str, str] = {}
+    for name in survey.data:
+        if re.match(r"Unnamed: \d", name):
+            names[name] = name.replace(": ", "_", 1)
+            while names[name] in survey.data:
+                names[name] += "_1"
+
+    def renamed(given: dict[str, Any]) -> dict[str, Any]:
+        return {names.get(name, name): each for name, each in given.items()}
+
+    return SurveyFile(
+        survey.data.rename(columns=names),
+        value_labels=renamed(survey.value_labels),
+        variable_labels=renamed(survey.variable_labels),
+        missing_values=renamed(survey.missing_values),
+    )
 
 
 def storable(column: Any, was_text: bool = False) -> Any:

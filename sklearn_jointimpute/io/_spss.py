@@ -9,7 +9,13 @@ import pyreadstat
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute.exceptions import FileWarning
 from sklearn_jointimpute.io._edits import without_tags
-from sklearn_jointimpute.io._labelled import edited_cells, read_labelled, save_checked, storable
+from sklearn_jointimpute.io._labelled import (
+    edited_cells,
+    read_labelled,
+    save_checked,
+    storable,
+    with_legal_names,
+)
 from sklearn_jointimpute.io._survey import Options, Origin, SurveyFile, tags_of
 from sklearn_jointimpute.io._times import SPSS, durations
 
@@ -38,6 +44,7 @@ def save_again(survey: SurveyFile, origin: Origin, path: Path) -> None:
 
 
 def write(survey: SurveyFile, path: Path) -> None:
+    survey = with_legal_names(survey)
     _save(survey, without_tags(survey, "SPSS"), path, {})
 
 

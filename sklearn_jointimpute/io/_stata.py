@@ -8,7 +8,13 @@ import pyreadstat
 
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute.exceptions import FileWarning
-from sklearn_jointimpute.io._labelled import edited_cells, read_labelled, save_checked, storable
+from sklearn_jointimpute.io._labelled import (
+    edited_cells,
+    read_labelled,
+    save_checked,
+    storable,
+    with_legal_names,
+)
 from sklearn_jointimpute.io._survey import Options, Origin, SurveyFile, tags_of
 from sklearn_jointimpute.io._times import STATA, durations
 
@@ -36,6 +42,7 @@ def save_again(survey: SurveyFile, origin: Origin, path: Path) -> None:
 
 
 def write(survey: SurveyFile, path: Path) -> None:
+    survey = with_legal_names(survey)
     if coded := [name for name in survey.missing_values if not tags_of(survey, name)]:
         warn(
             f"Stata cannot declare a code missing, so those of {listing(coded)} are now ordinary "

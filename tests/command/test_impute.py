@@ -252,3 +252,18 @@ def test_an_item_with_skips_and_na_is_saved_as_numbers(run, tmp_path):
     saved(tmp_path, "ever,cigs\nyes,5\nyes,5\nyes,NA\nno,NA\n")
     run("impute in.csv out.dta --missing NA --skip cigs ever no")
     assert pd.read_stata("out.dta")["cigs"].fillna(-1).tolist() == [5, 5, 5, -1]
+
+
+@pytest.mark.parametrize("suffix", ["sav", "dta"])
+def test_a_column_without_a_name_gets_a_legal_one(run, tmp_path, suffix):
+    saved(tmp_path, ",a\n0,x\n1,x\n2,\n")
+    run(f"impute in.csv out.{suffix}")
+    completed, _ = getattr(pyreadstat, f"read_{suffix}")(f"out.{suffix}")
+    assert completed["Unnamed_0"].tolist() == [0, 1, 2]
+
+
+def test_instructions_of_an_earlier_run_are_noted_and_left(run, tmp_path):
+    saved(tmp_path, CLEAN)
+    guide = saved(tmp_path, "older", name="out.csv.instructions.txt")
+    assert "instructions.txt is not from this run" in run(HOT_DECK).err
+    assert guide.read_text() == "older"
