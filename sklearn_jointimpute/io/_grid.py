@@ -14,7 +14,7 @@ from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.io._survey import Options
 from sklearn_jointimpute.io._totals import find_totals
-from sklearn_jointimpute.io._values import Distinct, distinct, read_columns
+from sklearn_jointimpute.io._values import Distinct, distinct, is_placeholder, read_columns
 
 TOP_ROWS = 50
 _TOTALS = {"total", "totals", "grand total", "sum"}
@@ -161,11 +161,36 @@ def _check_rows(columns: dict[str, Distinct], numbers: Array) -> None:
     first = [column for column in columns.values() if column.codes[0] >= 0]
     if all(alone(column, 0) and not _is_number(column.values[0]) for column in first):
         for column in first:
-            if len(column.values) > 2 and all(map(_is_number, column.values[1:])):
+            below = [each for each in column.values[1:] if not is_placeholder(each)]
+            is_label = not is_placeholder(column.values[0])
+            if is_label and len(below) > 1 and all(map(_is_number, below)):
                 raise InputError(
                     f"Row {numbers[0]} looks like units or a second header: it has "
                     f"{column.values[0]!r} above a column of numbers. Delete it."
                 )
+    if wording := _wording([column for column in first if alone(column, 0)], len(first)):
+        raise InputError(
+            f"Row {numbers[0]} looks like a second header: it has {wording[:60]!r}, which nobody "
+            "else answered. Delete it."
+        )
+
+
+def _wording(columns: list[Distinct], n_filled: int) -> str | None:
+    """Give a question from the first row, of whose cells these columns have no second."""
+    if len(columns) < n_filled or not all(_is_word(each.values[0]) for each in columns):
+        return None
+    closed = []
+    for codes, values in columns:
+        times = np.bincount(codes + 1)[2:]
+        # Where the others all repeat a few answers, a person seldom gives a new one.
+        if times.sum() >= 4 and 20 * np.count_nonzero(times == 1) < times.sum():
+            closed.append((values[0], max(len(str(each)) for each in values[1:])))
+    # One person may well say "Prefer not to say" throughout, but questions differ.
+    several = len({text for text, _ in closed}) == len(closed) > 1
+    long = [text for text, longest in closed if len(text) > longest and " " in text]
+    asked = [text for text, _ in closed if len(text) > 3 and text.endswith(("?", "\uff1f", ":"))]
+    is_header = asked or (several and long and (len(closed) > 2 or min(map(len, long)) > 24))
+    return str([*asked, *long][0]) if is_header else None
 
 
 def _check_footnotes(columns: list[Distinct], numbers: Array) -> None:
