@@ -171,3 +171,36 @@ def test_a_frame_is_written_so_that_excel_reads_its_accents(tmp_path):
     write_survey(pd.DataFrame({"é": [1.0, None], "b": ["=1", "x\ry"]}), tmp_path / "a.csv")
     text = (tmp_path / "a.csv").read_bytes().decode()
     assert parse(text) == [["\ufeffé", "b"], ["1", "=1"], ["", "x\ry"]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"a" "b"\n"x, y" 1.5\n"z" NA\n',
+        'a b\n"x, y" 1.5\nz NA\n',
+        '"a" "b"\n"1" "x, y" 1.5\n"2" "z" NA\n',
+        "a\tb\n1\tx, y\t1.5\n2\tz\tNA\n",
+        "a\tb\nAnn\tx, y\t1.5\nBo\tz\tNA\n",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The header of .* is one name short")
+def test_the_layouts_of_write_table(tmp_path, text):
+    survey, separator = read_survey(saved(tmp_path, text, name="in.txt")), " \t"["\t" in text]
+    assert survey.data[["a", "b"]].to_numpy().tolist() == [["x, y", "1.5"], ["z", "NA"]]
+    survey.data["c"] = 7
+    write_survey(survey, tmp_path / "out.txt")
+    header, *rows = parse(text, separator)
+    expected = [[*header, "c"], *([*row, "7"] for row in rows)]
+    assert parse((tmp_path / "out.txt").read_text(), separator) == expected
+    write_survey(survey, tmp_path / "out.csv")
+    assert parse((tmp_path / "out.csv").read_text())[0] == [""] * (len(rows[0]) - 2) + list("abc")
+
+
+def test_row_names_get_a_note_and_neither_phrases_nor_titles_are_split(tmp_path):
+    with pytest.warns(FileWarning, match="one name short.*'a' starts with 'x'"):
+        read_survey(saved(tmp_path, "a,b\n1,x,y\n2,x,z\n"))
+    assert list(read_survey(saved(tmp_path, "Home size\n2 people\n3 people")).data) == ["Home size"]
+    assert list(read_survey(saved(tmp_path, "My title\na, b\n1, 2", name="a.txt")).data) == [
+        "a",
+        "b",
+    ]
