@@ -35,6 +35,7 @@ _DATE = re.compile(
     r"|[0-3]?\d([-/])[0-3]?\d\5\d\d|[0-3]\d\.[01]\d\.\d\d"
     rf"|(\d\d?[-/. ]*{_MONTH}[-/. ]*|{_MONTH}\.? \d\d?,? )(\d\d){{1,2}})(,?[ T]\d\d?:\d\d.*)?"
 )
+_FEWEST_ROWS = 10  # from which the pattern of a column's blanks tells anything
 _HIGH_CODE = re.compile(r"9*[6789]|7+|8+")
 
 
@@ -183,6 +184,22 @@ def kind(column: Any, name: str) -> str:
     if reason in (None, "ids or free text") and _are_dates(column.dropna().unique()):
         return "dates or times"
     return reason or kind_of(read_distinct(table, variable), variable, False)
+
+
+def why_blank(column: Any, name: str) -> str | None:
+    """Say what a column is, if filling its blanks would invent answers."""
+    if not 0 < column.count() < len(column):
+        return None
+    if re.fullmatch(r"Unnamed(: |_)\d+", name):
+        return "no name"
+    if len(column) < _FEWEST_ROWS or not (values := distinct_answers(column)):
+        return None
+    if len(values) == 1:
+        return "one answer, as of a tick box"
+    is_sparse = 2 * column.count() < len(column) and column.dtype != "category"
+    is_text = is_sparse and all(isinstance(value, str) for value in values)
+    is_free = is_text and 3 * column.value_counts().eq(1).sum() >= column.count()
+    return "sparse free text" if is_free else None
 
 
 def _are_dates(values: Any) -> bool:

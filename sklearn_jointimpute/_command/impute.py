@@ -38,8 +38,9 @@ def run(options: Namespace) -> None:
         survey = open_survey(options, named, keep_empty_rows=True)
     job = Job(survey, options, [] if options.items else list(survey.data), [])
     if not job.items:
-        hint = " ".join(["No column has gaps to fill.", *job.codes_left[:3]])
-        raise InputError(f"{hint} Give the codes of the gaps in --missing.")
+        hint = " ".join(["No column has gaps to fill.", *job.passed_over, *job.codes_left[:3]])
+        other = ", or name the --items" if job.passed_over else ""
+        raise InputError(f"{hint} Give the codes of the gaps in --missing{other}.")
     flags = _flags(job.items, longest_name(options.output))
     _check_new(survey, list(flags.values()))
     check_writable(options.output, [*survey.data, *flags.values()])

@@ -10,8 +10,10 @@ from sklearn_jointimpute._command.columns import (
     likely_missing,
     missing_codes,
     open_survey,
+    why_blank,
 )
 from sklearn_jointimpute._command.printing import print_table
+from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
 from sklearn_jointimpute._spelling import as_text
 
 
@@ -30,11 +32,14 @@ def run(options: Namespace) -> None:
     for name in survey.data:
         column = answers(survey, name, shared + own.get(name, []), options.ignore_case)
         role = role_of(name)
+        shown = kind(column, name)
+        if shown in (CATEGORICAL, NUMERIC):
+            shown = why_blank(column, name) or shown
         gaps = column.isna()
         rows.append(
             [
                 name,
-                f"{role}, by its name" if role else kind(column, name),
+                f"{role}, by its name" if role else shown,
                 f"{gaps.sum():,} ({gaps.mean():.0%})",
                 ", ".join(map(_declared, survey.missing_values.get(name, []))),
                 ", ".join(likely_missing(column, survey.value_labels.get(name, {}))),

@@ -22,6 +22,7 @@ from sklearn_jointimpute._command.columns import (
     not_asked,
     spells,
     weights,
+    why_blank,
 )
 from sklearn_jointimpute._imputers.chained.estimator import ChainedImputer
 from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
@@ -80,6 +81,8 @@ class Job:
         columns = self._read(
             [*self.items, *free, *tabulated, *self.covariates], [*also, *gates, *others]
         )
+        self.passed_over: list[str] = []  # sentences
+        self._left_blank: dict[str, str] = {}
         if not self.items:
             strata = [
                 name for name in self.strata if name in candidates and name not in self.covariates
@@ -147,18 +150,26 @@ class Job:
             return not (is_id or is_design) and kind(columns[name], name) in (CATEGORICAL, NUMERIC)
 
         usable = list(filter(is_usable, sorted(set(candidates))))
+        self._left_blank = {name: why for name in usable if (why := why_blank(columns[name], name))}
+        usable = [name for name in usable if name not in self._left_blank]
         gaps = [name for name in dict.fromkeys(candidates) if columns[name].isna().any()]
         self.items = [name for name in usable if name in gaps]
         if not self.classes:
             # A region predicts as well when it is a stratum as when it is not.
             usable = sorted({*usable, *filter(is_usable, strata)})
             self.covariates += [name for name in usable if name not in gaps]
-        if left := [name for name in gaps if name not in usable]:
-            warn(
+        if left := [name for name in gaps if name not in usable and name not in self._left_blank]:
+            self.passed_over.append(
                 f"The gaps of {listing(left)} are left, as those of ids, weights, strata, PSUs, "
-                "free text, dates and empty columns are. To fill one, name it in --items.",
-                FileWarning,
+                "free text, dates and empty columns are."
             )
+        for reason in dict.fromkeys(self._left_blank.values()):
+            names = listing(
+                (name for name, why in self._left_blank.items() if why == reason), MOST_NAMES
+            )
+            self.passed_over.append(f"The blanks of {names} are left: {reason}.")
+        for sentence in self.passed_over:
+            warn(f"{sentence} To fill one, name it in --items.", FileWarning)
 
     def skips(self) -> dict[str, list[dict[str, Any]]]:
         """Give ``--skip`` in the values of the working frame."""
@@ -182,8 +193,9 @@ class Job:
 
     def imputer(self) -> Any:
         """Give the chained imputer, or with classes, the balanced hot deck."""
+        skips = {item: own for item, own in self.skips().items() if item not in self._left_blank}
         shared = {
-            "skips": self.skips() or None,
+            "skips": skips or None,
             "weight_column": self.weight,
             "random_state": self.options.seed,
         }

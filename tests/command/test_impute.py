@@ -267,3 +267,23 @@ def test_instructions_of_an_earlier_run_are_noted_and_left(run, tmp_path):
     guide = saved(tmp_path, "older", name="out.csv.instructions.txt")
     assert "instructions.txt is not from this run" in run(HOT_DECK).err
     assert guide.read_text() == "older"
+
+
+def test_blanks_that_are_no_gaps_are_left_unless_named(run, survey):
+    sparse = {
+        "other": pd.Series({3: "too costly", 50: "no time", 77: "no time", 90: "moved"}),
+        "tick": pd.Series("x", range(0, 240, 3)),
+        "box": pd.Series(1, range(0, 240, 4)),
+        "": pd.Series({0: "Codes:", 1: "f = female"}),
+        "follow_up": pd.Series(["yes", "no"] * 10),
+    }
+    survey[["sex"]].assign(**sparse).to_csv("in.csv", index=False)
+    notes = run("impute in.csv out.csv --skip box sex m").err
+    assert "'box', 'tick' are left: one answer" in notes
+    assert "'other' are left: sparse free text" in notes
+    assert "'Unnamed: 4' are left: no name" in notes
+    assert pd.read_csv("out.csv").count().tolist() == [240, 4, 80, 60, 2, 240, 240]
+    assert "are left" in run("impute in.csv out.csv --exclude follow_up", status=1).err
+    assert "sparse free text" in run("inspect in.csv").out
+    run("impute in.csv out.csv --items tick")
+    assert pd.read_csv("out.csv")["tick"].eq("x").all()
