@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections import Counter
 from decimal import Decimal
 from difflib import get_close_matches
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,21 @@ import pandas as pd
 
 from sklearn_jointimpute._data.codebook import Variable
 from sklearn_jointimpute._data.containers import as_table
-from sklearn_jointimpute._data.numbers import read_distinct
+from sklearn_jointimpute._data.numbers import FEW_VALUES, read_distinct
 from sklearn_jointimpute._imputers.chained.kinds import kind_of, why_passed_over
 from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._spelling import are_codes, as_number, as_numbers, as_text, folded
 from sklearn_jointimpute.exceptions import InputError
 from sklearn_jointimpute.io import SurveyFile, as_stored, read_survey
 
-_NO_ANSWER = re.compile(
-    r"n/?a|#.+[!?]|#n/a|nan|null|\.|\?|-+|-[789]+|missing|refused|no answer|not stated|dk"
+_PHRASES = (
+    r"n/?a|#.+[!?]|#n/a|nan|null|\.|\?|-+|-[789]+|missing|refus(ed|al)|no answer|not stated|dk"
     r"|not applicable|inapplicable|not asked|do(n['\u2019]?t| not) know|prefer not to (say|answer)"
+    r"|can(['\u2019]?t|not) (choose|say)|no response|not answered|not ascertained|keine angabe"
+    r"|weiss nicht|ne sait pas|refus|sans réponse|no sabe|no contesta|ns/nc"
 )
+# Such as "DK/NA" and "Don't know (spontaneous)".
+_NO_ANSWER = re.compile(rf"({_PHRASES})( ?[/,;] ?({_PHRASES}))*( ?[(\[].*[)\]])?")
 _LABELLED = 0.75  # of a column's different values, from which they are codes
 _NOT_ASKED = re.compile(
     r"\b((not |in)applicable|inap|iap|nap|not asked|(does|did) not apply|(not in|out of) universe"
@@ -233,4 +238,16 @@ def likely_missing(column: Any, labels: dict[Any, str]) -> list[str]:
         if stands_apart and all(_HIGH_CODE.fullmatch(as_text(each)) for each in numbers[at:]):
             high = high or numbers[at:]
     labelled = [each for each in numbers if _NO_ANSWER.fullmatch(folded(labels.get(each, "")))]
-    return list(map(as_text, sorted({*low, *high, *labelled})))
+    found = {*low, *high, *labelled}
+    for inwards in numbers, numbers[::-1]:
+        found.update(_labelled_edge(inwards, labels, found))
+    return list(map(as_text, sorted(found)))
+
+
+def _labelled_edge(inwards: list[float], labels: dict[Any, str], known: set[float]) -> list[float]:
+    """Give the labelled values at one end of plain numbers, whatever their labels say."""
+    edge = list(takewhile(lambda number: number in labels or number in known, inwards))
+    # A short scale has a label at each end, next to its other points.
+    if 0 < len(edge) < len(inwards) <= FEW_VALUES and abs(edge[-1] - inwards[len(edge)]) <= 1:
+        edge.pop()
+    return edge if len(edge) < len(inwards) else []

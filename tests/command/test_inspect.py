@@ -67,3 +67,24 @@ def test_dates_with_a_short_year_a_month_in_words_or_na(run, tmp_path):
     saved(tmp_path, f"a,b,c,d,e,f,g\n{dates},1.2.10\nNA,,,,,,1.2.11\n")
     kinds = [line[1] for line in lines(run("inspect in.csv"))]
     assert kinds == ["dates or times"] * 6 + ["categorical"]
+
+
+@pytest.mark.parametrize(
+    ("numbers", "labels", "likely"),
+    [
+        (range(18, 99), {98: "Ei osaa sanoa"}, ["98"]),
+        (range(30), {0: "Nie dotyczy", 28: "Nie wiem", 29: "Odmowa"}, ["0, 28, 29"]),
+        (range(30), {15: "Middle"}, []),
+        (range(11), {0: "Links", 10: "Rechts"}, []),
+        (range(12), {0: "Links", 10: "Rechts", 11: "Weet niet"}, ["11"]),
+        (
+            range(3),
+            {0: "No", 1: "DK/NA", 2: "Refusal (spontaneous)"},
+            ["DK/NA, Refusal (spontaneous)"],
+        ),
+    ],
+)
+def test_labels_at_the_edge_of_a_measurement(run, numbers, labels, likely):
+    frame = pd.DataFrame({"a": [*numbers] * 2})
+    pyreadstat.write_dta(frame, "in.dta", variable_value_labels={"a": labels})
+    assert lines(run("inspect in.dta"))[0][3:] == likely
