@@ -1,6 +1,7 @@
 """Notice what a user probably forgot."""
 
 import re
+import shlex
 from typing import Any
 
 from sklearn_jointimpute._command.columns import distinct_answers, likely_missing, spells
@@ -53,15 +54,45 @@ def codes_left(survey: SurveyFile, columns: dict[str, Any]) -> list[str]:
     return [f"{codes} in {listing(own)} counted as answers." for codes, own in names.items()]
 
 
-def note_unused_codes(survey: SurveyFile, missing: dict[str, list[str]], ignore_case: bool) -> None:
-    """Point to the missing codes that no column has, which may be misspelled."""
+def note_unused_codes(
+    survey: SurveyFile,
+    missing: dict[str, list[str]],
+    shared: list[str],
+    groups: list[str],
+    ignore_case: bool,
+) -> None:
+    """Point to codes that no column has, and to ``shared`` ones in columns they do not reach."""
+
+    def held(name: str, words: list[str], labels: Any = ()) -> list[str]:
+        values = [*distinct_answers(survey.data[name]), *labels] if words else []
+        return [
+            word
+            for word in dict.fromkeys(words)
+            if any(spells(survey, name, value, [word], ignore_case) for value in values)
+        ]
+
     unused = dict.fromkeys(word for words in missing.values() for word in words)
     for name, words in missing.items():
-        if wanted := [word for word in dict.fromkeys(words) if word in unused]:
-            values = [*distinct_answers(survey.data[name]), *survey.value_labels.get(name, {})]
-            for word in wanted:
-                if any(spells(survey, name, value, [word], ignore_case) for value in values):
-                    del unused[word]
+        wanted = [word for word in words if word in unused]
+        for word in held(name, wanted, survey.value_labels.get(name, {})):
+            del unused[word]
+    # In the design, a code that some item has is most likely an ordinary number.
+    missed = [
+        (name, word)
+        for name, words in missing.items()
+        for word in held(
+            name,
+            [each for each in shared if each not in words and (name in groups or each in unused)],
+        )
+    ]
+    if missed:
+        flags = shlex.join(f"{name}={word}" for name, word in missed)
+        warn(
+            f"A code without a name does not apply to {listing(dict(missed))}, where it stays a "
+            f"value. If it means no answer there too, add --missing {flags}",
+            FileWarning,
+        )
+    unused = {word: None for word in unused if word not in {own for _, own in missed}}
     if unused:
         warn(f"--missing names {listing(unused)}, which matched no answer.", FileWarning)
 

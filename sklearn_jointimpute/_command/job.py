@@ -115,7 +115,8 @@ class Job:
             columns[self.weight] = weights(
                 survey, self.weight, options.decimal, bool(options.replicates)
             )
-        note_unused_codes(survey, self.missing, options.ignore_case)
+        groups = [*self.classes, *(find(survey, gate) for _, gate, _ in options.skip)]
+        note_unused_codes(survey, self.missing, shared, groups, options.ignore_case)
         self.codes_left = codes_left(survey, {name: columns[name] for name in coded})
         for sentence in self.codes_left:
             warn(f"{sentence} If they mean no answer, name them in --missing.", FileWarning)

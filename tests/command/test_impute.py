@@ -287,3 +287,13 @@ def test_blanks_that_are_no_gaps_are_left_unless_named(run, survey):
     assert "sparse free text" in run("inspect in.csv").out
     run("impute in.csv out.csv --items tick")
     assert pd.read_csv("out.csv")["tick"].eq("x").all()
+
+
+@pytest.mark.parametrize("gap", ["", "-9"])
+def test_a_code_in_a_class_points_to_the_form_that_reaches_it(run, tmp_path, gap):
+    saved(tmp_path, f"a,reg\nx,1\ny,-9\n{gap},1\n")
+    line = "impute in.csv out.csv --items a --classes reg --missing -9"
+    notes = run(line).err
+    assert notes.endswith("add --missing reg=-9\n")
+    assert "matched no answer" not in notes
+    assert "add --missing" not in run(f"{line} reg=-9").err
