@@ -24,6 +24,7 @@ from sklearn_jointimpute._command.columns import (
     weights,
     why_blank,
 )
+from sklearn_jointimpute._command.means import note_words_among_numbers
 from sklearn_jointimpute._imputers.chained.estimator import ChainedImputer
 from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
 from sklearn_jointimpute._imputers.hot_deck.estimators import BalancedHotDeckImputer
@@ -120,6 +121,9 @@ class Job:
         self.codes_left = codes_left(survey, {name: columns[name] for name in coded})
         for sentence in self.codes_left:
             warn(f"{sentence} If they mean no answer, name them in --missing.", FileWarning)
+        note_words_among_numbers(
+            survey, {name: columns[name] for name in coded if name not in self.categorical}
+        )
         return columns
 
     def _mark_unasked(self) -> dict[str, str]:

@@ -7,12 +7,13 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_jointimpute._command.columns import find, open_survey
 from sklearn_jointimpute._command.job import MOST_NAMES, Job, named_columns, progress
+from sklearn_jointimpute._command.means import as_codes, why_text
 from sklearn_jointimpute._data.numbers import FEW_VALUES
 from sklearn_jointimpute._estimators.tables import TableEstimator
 from sklearn_jointimpute._files import check_output
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._spelling import as_number, folded
-from sklearn_jointimpute.exceptions import InputError, VarianceWarning
+from sklearn_jointimpute.exceptions import InputError, LabelWarning, VarianceWarning
 from sklearn_jointimpute.io import SurveyFile, write_survey
 
 
@@ -38,6 +39,11 @@ def run(options: Namespace) -> None:
             "are too small. Start from the original file.",
             VarianceWarning,
         )
+    if set(options.measure or ()) == {"mean"}:
+        for name in dict.fromkeys(table[-1] for table in tables):
+            if reason := why_text(survey, name, job.frame[name]):
+                raise InputError(reason)
+            job.frame[name] = as_codes(survey, name, job.frame[name])
     categorical = [name for name in job.categorical if name in job.frame]
     if not options.measure:  # Codes have proportions, and no mean.
         few = job.frame.columns[job.frame.nunique() <= FEW_VALUES]
@@ -54,7 +60,14 @@ def run(options: Namespace) -> None:
     if imputes:
         estimator = make_pipeline(job.imputer(), estimator)
     progress(f"Estimating {len(tables):,} table(s) from {len(job.frame):,} rows")
-    report = job.variance(estimator).fit(job.frame).summary()
+    try:
+        report = job.variance(estimator).fit(job.frame).summary()
+    except LabelWarning as warning:
+        # Its advice is to take the mean, which text has not.
+        many = [name for name in tabulated if str(warning).startswith(f"Item {name!r} has")]
+        if many and (reason := why_text(survey, many[0], job.frame[many[0]])):
+            raise InputError(f"{reason} To list every answer, use --keep-labels.") from None
+        raise
     if suffix == ".csv":
         for name in ("table", "cell", "by", "domain"):
             report[name] = report[name].map(_inert)

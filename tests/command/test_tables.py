@@ -118,3 +118,30 @@ def test_na_does_not_hide_the_decimal_mark(run, tmp_path):
     saved(tmp_path, "sex;pay\nf;12,5\nf;NA\nm;48\nm;31,0\n")
     run("tables in.csv out.csv --tables pay --missing NA --measure mean --no-impute")
     assert pd.read_csv("out.csv").estimate.tolist() == pytest.approx([30.5])
+
+
+def test_the_mean_of_a_labelled_scale_is_that_of_its_completed_codes(run, survey):
+    scale = (survey.index % 5 + 1).where(survey["vote"].notna()).where(survey.index % 50 > 0, 9)
+    labels = dict(zip([1, 2, 3, 4, 5, 9], "edcbaX", strict=True))
+    frame = survey[["sex"]].assign(sat=scale)
+    write_survey(SurveyFile(frame, value_labels={"sat": labels}), "in.sav")
+    run("impute in.sav filled.csv --missing X")
+    notes = run("tables in.sav out.csv --tables sat --measure mean --missing X --replicates 10").err
+    assert "codes: 1 'e', 2 'd', 3 'c', 4 'b', 5 'a'. If" in notes
+    mean = pd.read_csv("filled.csv")["sat"].mean()
+    assert pd.read_csv("out.csv").estimate.tolist() == pytest.approx([mean])
+
+
+@pytest.mark.parametrize("measure", ["", "--measure mean", "--measure proportion mean"])
+@pytest.mark.parametrize("word", ["NA", "80000+"])
+def test_a_word_among_numbers_is_named(run, tmp_path, measure, word):
+    saved(tmp_path, "\n".join(["pay", "7", word, *map(str, range(0, 600, 10))]))
+    error = run(f"tables in.csv out.csv --tables pay {measure}", status=1).err
+    assert f"{word!r}, in row 2 of the data, is no number" in error
+    assert "--missing" in error
+    assert "--measure" not in error
+
+
+def test_a_word_that_turns_a_measurement_into_categories_gets_a_note(run, tmp_path):
+    saved(tmp_path, "\n".join(["age", "49", "80+", *map(str, [*range(50, 80)] * 3)]))
+    assert "'80+', in row 2" in run("tables in.csv out.csv --tables age --replicates 10").err
