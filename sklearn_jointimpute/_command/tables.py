@@ -30,7 +30,7 @@ def run(options: Namespace) -> None:
     tables, by = ([_group(survey, text) for text in own] for own in (options.tables, options.by))
     tabulated = [name for table in tables for name in table]
     shown = [name for group in tables + by for name in group]
-    # As in `impute`, the whole file predicts, so that both commands give the same figures.
+    # As in `impute`, the whole file predicts by default.
     whole = not (options.items or options.classes or options.no_impute)
     job = Job(survey, options, list(survey.data) if whole else tabulated, shown)
     if flagged := [name for name in dict.fromkeys(shown) if f"{name}_imputed" in survey.data]:

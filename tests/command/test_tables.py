@@ -145,3 +145,10 @@ def test_a_word_among_numbers_is_named(run, tmp_path, measure, word):
 def test_a_word_that_turns_a_measurement_into_categories_gets_a_note(run, tmp_path):
     saved(tmp_path, "\n".join(["age", "49", "80+", *map(str, [*range(50, 80)] * 3)]))
     assert "'80+', in row 2" in run("tables in.csv out.csv --tables age --replicates 10").err
+
+
+def test_a_breakdown_predicts_as_a_covariate_does(run, survey):
+    run("impute in.csv filled.csv --items vote --covariates sex")
+    run("tables in.csv out.csv --tables vote --by sex --items vote --replicates 10")
+    expected = TableEstimator("vote", by="sex").fit(pd.read_csv("filled.csv"))
+    np.testing.assert_allclose(pd.read_csv("out.csv").estimate, expected.estimate_)
