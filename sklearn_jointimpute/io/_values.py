@@ -15,6 +15,7 @@ from sklearn_jointimpute.exceptions import InputError
 
 # "1,2" may be two ticked boxes; these forms are not.
 _SURELY_DECIMAL = re.compile(r"^-?0,|,0|,\d{3}|\d{3},")
+_CODE = re.compile(r"[1-9]\d?([.,][1-9]\d?)?")
 _FEW_WORDS = 20
 # What programs write in an empty cell.
 _PLACEHOLDER = re.compile(r"(?i)#?n/?a|<na>|nan|null|#[a-z/0]+[!?]|\.|-+")
@@ -69,7 +70,7 @@ def _find_decimal(
     readings: dict[str, dict[str, list[float] | None]],
     separator: str | None,
 ) -> str:
-    marks, doubts = set(), []
+    marks, doubts, is_sure = set(), [], False
     for name, reading in readings.items():
         point, comma, values = reading["."], reading[","], columns[name].values
         is_telling = True
@@ -88,11 +89,13 @@ def _find_decimal(
             continue
         elif point is not None:
             marks.add(".")
+            is_sure = is_sure or separator == "," or not _may_be_codes(columns[name], values)
         elif comma is not None and (
             separator == ";" or any(_SURELY_DECIMAL.search(str(value)) for value in values)
         ):
             marks.add(",")
-    if len(marks) == 1:
+            is_sure = is_sure or separator == "," or not _may_be_codes(columns[name], values)
+    if len(marks) == 1 and (is_sure or not doubts):
         return marks.pop()
     for name, text, with_point, with_comma in doubts:
         if separator != "," or "," in text:
@@ -101,6 +104,12 @@ def _find_decimal(
                 f"{with_comma:g}. Give the decimal mark as decimal (--decimal . or --decimal ,)."
             )
     return "," if marks and separator == ";" else "."
+
+
+def _may_be_codes(column: Distinct, numbers: list[Any]) -> bool:
+    """Tell whether a few values such as 2.3 or 1,2 recur, as codes and ticked boxes do."""
+    recur = len(numbers) <= _FEW_WORDS and 2 * len(numbers) < np.count_nonzero(column.codes >= 0)
+    return bool(recur) and all(_CODE.fullmatch(str(each)) for each in numbers)
 
 
 def typed_column(column: Distinct, numbers: list[float] | None) -> Any:

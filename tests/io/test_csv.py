@@ -116,6 +116,8 @@ def test_values(tmp_path, text, options, expected):
         ("a;w\nx;12.500\ny;NA\nz;48.000", {}, "'12.500', which could be 12.5 or 12500"),
         ("a;w\nx;12.500\ny;Refused\nz;NA", {}, "'12.500', which could be"),
         ("a;w\nno;1.500\n2.5;2\nnever;3", {}, "'1.500', which could be"),
+        ("a;w\n" + "1.1;12.500\n2.3;48.000\n" * 3, {}, "'12.500', which could be"),
+        ("a;w\n" + "1,2;1.250\n3;2.904\n" * 3, {}, "'1.250', which could be"),
         ('a,w\nx,"1,500"\ny,2', {}, "'1,500', which could be 1500 or 1.5"),
         (CLEAN.replace("note", "pain"), {}, "several columns 'pain'"),
         (CLEAN.replace('"a,b;c"', "a,b"), {}, "Row 3 has 6 field"),
