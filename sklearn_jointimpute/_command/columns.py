@@ -55,6 +55,7 @@ def open_survey(options: Namespace, named: list[str], keep_empty_rows: bool = Fa
         sheet=options.sheet,
         header=options.header,
         keep_empty_rows=keep_empty_rows,
+        keep_odd_rows=options.keep_odd_rows,
     )
 
 

@@ -138,3 +138,4 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--separator", help="between the fields of a text file")
     add("--sheet", help="of a workbook")
     add("--header", type=int, metavar="ROW", help="the row of the column names, counted from 1")
+    add("--keep-odd-rows", action="store_true", help="that look like totals, units or notes")

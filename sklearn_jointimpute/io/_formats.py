@@ -66,6 +66,7 @@ def read_survey(
     sheet: str | None = None,
     header: int | None = None,
     keep_empty_rows: bool = False,
+    keep_odd_rows: bool = False,
 ) -> SurveyFile:
     """Read a CSV, Excel, Stata, SPSS, SAS or Parquet file.
 
@@ -92,6 +93,9 @@ def read_survey(
     keep_empty_rows : bool, default=False
         Take an empty row between the separators of a text file, or inside a sheet's table, for
         a person who answered nothing. By default it stays in the file, and out of ``data``.
+    keep_odd_rows : bool, default=False
+        Take for a person a row that looks like totals, units, a note or a second header. By
+        default it is an error.
 
     Returns
     -------
@@ -117,7 +121,8 @@ def read_survey(
         raise InputError(f"separator is {separator!r}. It must be one character.")
     reader = _format_of(path, _READ, "read")
     check_limit(path.stat().st_size, MAX_BYTES, f"bytes to read in {path.name}", SPLIT_IT)
-    options = Options(columns or [], encoding, separator, decimal, sheet, header, keep_empty_rows)
+    layout = encoding, separator, decimal, sheet, header
+    options = Options(columns or [], *layout, keep_empty_rows, keep_odd_rows)
     survey: SurveyFile = reader.read(path, options)
     if survey.data.empty:
         raise InputError(f"{path.name} holds no rows of data. Export it again.")

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from sklearn_jointimpute.io._totals import find_totals
 from sklearn_jointimpute.io._values import Distinct, distinct, is_placeholder, read_columns
 
 TOP_ROWS = 50
+_KEEP = "If it is a person, give keep_odd_rows (--keep-odd-rows)."
 _TOTALS = {"total", "totals", "grand total", "sum"}
 # What Qualtrics and SurveyMonkey write under the names of the columns.
 _SUBHEADING = re.compile(r'\{"ImportId":.*|(Open-Ended )?Response')
@@ -111,18 +113,29 @@ def read_grid(rows: Rows, top: int, options: Options, separator: str | None) -> 
         name: columns[at]._replace(codes=columns[at].codes[used]) for name, at in places.items()
     }
     numbers = np.flatnonzero(used) + top + 1
-    if len(numbers):
-        _check_rows(kept, numbers + 1)
-        _check_footnotes(list(kept.values()), numbers + 1)
+    checks_rows = len(numbers) and not options.keep_odd_rows
+    if checks_rows:
+        with _offering_to_keep():
+            _check_rows(kept, numbers + 1)
+            _check_footnotes(list(kept.values()), numbers + 1)
     data, decimal = read_columns(kept, options.decimal, separator)
-    if (row := find_totals(kept, data, decimal)) is not None:
+    if checks_rows and (row := find_totals(kept, data, decimal)) is not None:
         shown = [each.values[each.codes[row]] for each in kept.values() if each.codes[row] >= 0]
         raise InputError(
             f"Row {numbers[row] + 1} looks like a row of totals or means: "
-            f"{listing(map(as_text, shown), 4)}. Delete it, and any other row that is no person."
+            f"{listing(map(as_text, shown), 4)}. Delete it, and any other row that is no person. "
+            f"{_KEEP}"
         )
     cells = body.loc[used, list(places.values())].set_axis(list(places), axis=1)
     return Grid(data, cells.reset_index(drop=True), top, numbers, places, decimal)
+
+
+@contextmanager
+def _offering_to_keep() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error} {_KEEP}") from None
 
 
 def _check_rows(columns: dict[str, Distinct], numbers: Array) -> None:

@@ -21,6 +21,7 @@ class Options(NamedTuple):
     sheet: str | None
     header: int | None
     keep_empty_rows: bool
+    keep_odd_rows: bool
 
 
 class Change(NamedTuple):

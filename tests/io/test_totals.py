@@ -63,3 +63,12 @@ def test_people_who_happen_to_give_a_mean_or_a_sum_are_kept(tmp_path):
     ages = pd.DataFrame({"age": [*range(18, 80), 49, 48]})
     for frame in scales, rare, ages:
         assert len(read_survey(saved(tmp_path, frame.to_csv(index=False))).data) == len(frame)
+
+
+@pytest.mark.parametrize("footer", [f"120,f,1.7,{W:.2f}", "Total,,,"])
+def test_a_refused_row_can_be_kept(tmp_path, footer):
+    path = tmp_path / "survey.csv"
+    path.write_text(f"{TEXT}{footer}\n")
+    with pytest.raises(InputError, match="--keep-odd-rows"):
+        read_survey(path)
+    assert len(read_survey(path, keep_odd_rows=True).data) == 121
