@@ -10,7 +10,7 @@ import numpy as np
 from sklearn_jointimpute._data.codebook import Codebook, Variable
 from sklearn_jointimpute._data.columns import as_list, find_key
 from sklearn_jointimpute._data.labels import is_label, locate
-from sklearn_jointimpute._data.missing import is_interval, is_missing
+from sklearn_jointimpute._data.missing import is_interval, is_missing, is_range
 from sklearn_jointimpute._data.selectors import is_selector, matching
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import listing, warn
@@ -64,7 +64,7 @@ def _name(key: Any, selected: dict[Any, Any], codebook: Codebook) -> Any:
 
 def named_labels(value: Any) -> list[Any]:
     """Read what a rule or a skip gives a column. The list is empty if that is no label."""
-    if isinstance(value, Mapping | slice) or callable(value):
+    if is_range(value) or isinstance(value, slice) or (callable(value) and not np.iterable(value)):
         raise _no_ranges(value)
     labels = [None] if value is None else as_list(value)
     return labels if all(map(is_label, labels)) else []

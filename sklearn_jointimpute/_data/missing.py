@@ -23,7 +23,7 @@ from sklearn_jointimpute._data.labels import (
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute.exceptions import InputError, LabelWarning
+from sklearn_jointimpute.exceptions import InputError, LabelWarning, WeightWarning
 
 # Labels and ranges. A range is a dict of "lo", "hi" and "closed", which no label can be.
 Codes = list[Any]
@@ -113,7 +113,7 @@ def check_text_codes(
 
 
 def check_weight_codes(table: Table, missing_values: Any, position: int | None) -> None:
-    """Refuse weights that hold a missing code declared for their column."""
+    """Warn about weights that hold a missing code declared for their column."""
     if position is None or not table.has(position):
         return
     if not (codes := missing_by_column(table, missing_values).get(position)):
@@ -121,9 +121,11 @@ def check_weight_codes(table: Table, missing_values: Any, position: int | None) 
     values = table.factorize(position).values
     coded = values[are_missing(codes, values) > are_missing([0], values)]
     if len(coded):
-        raise InputError(
+        warn(
             f"The weight column {table.names[position]!r} holds the missing code "
-            f"{plain(coded[0])!r}. Correct it, or set it to 0 to keep the row out of the estimates."
+            f"{plain(coded[0])!r}, which counts as a weight. If it is none, correct it or set it "
+            "to 0; if it is one, leave that column out of missing_values.",
+            WeightWarning,
         )
 
 
@@ -136,7 +138,7 @@ def _goes_by_column(table: Table, value: Any) -> bool:
         return any(type(key) is str and key in table.names for key in value.index)
     if not isinstance(value, Mapping):
         return False
-    return not _is_range(value) or {"lo", "hi"} <= set(table.names)
+    return not is_range(value) or {"lo", "hi"} <= set(table.names)
 
 
 def _read_codes(value: Any) -> Codes:
@@ -144,7 +146,7 @@ def _read_codes(value: Any) -> Codes:
         raise InputError("missing_values takes no table. Give a dict of missing codes by column.")
     codes = []
     for code in [value] if isinstance(value, Mapping) else as_list(value):
-        if is_interval(code) or _is_range(code):
+        if is_interval(code) or is_range(code):
             codes.append(_read_range(code))
         elif isinstance(code, range):
             codes += code
@@ -171,7 +173,8 @@ def is_interval(value: Any) -> bool:
     return (pandas := get_pandas()) is not None and isinstance(value, pandas.Interval)
 
 
-def _is_range(value: Any) -> bool:
+def is_range(value: Any) -> bool:
+    """Tell whether a value is a dict of two ends, as pyreadstat gives."""
     return isinstance(value, Mapping) and set(value) - {"closed"} == {"lo", "hi"}
 
 

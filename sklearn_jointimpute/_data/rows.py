@@ -66,7 +66,7 @@ def _check_near_match(wanted: Any, own: Any, parameter: str) -> None:
     """Warn if the labels are those of X in another order, but for a few or for their type."""
     ours, theirs = (side.to_flat_index().map(str).str.removesuffix(".0") for side in (wanted, own))
     shared = theirs[theirs.isin(ours)]
-    if len(shared) > 0.8 * len(own) and shared.tolist() != ours[ours.isin(theirs)].tolist():
+    if shared.nunique() > 0.8 * len(own) and shared.tolist() != ours[ours.isin(theirs)].tolist():
         warn(
             f"The index of {parameter} has most labels of X in another order, but some differ in "
             "value or in type, so its rows go by position. Give both the same index, or pass "

@@ -1,7 +1,6 @@
 """Notice coefficients that the data, or the solver, do not pin down."""
 
 import warnings
-from contextlib import suppress
 from copy import copy
 from numbers import Real
 from typing import Any
@@ -81,9 +80,10 @@ def tightened(model: Any, data: Any, y: Array | None, weights: Array, intercept:
         tight.set_params(tol=_TIGHT, max_iter=max(given["max_iter"] or 0, 1000))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the user did not ask for this fit
-        if rows is not None and rows.shape[1] == np.shape(model.coef_)[-1] and _is_uneven(rows):
-            with suppress(AttributeError):  # coef_ may be a property
-                return _standardised(model, tight, rows, y, weights, intercept)
+        # Another model may read its columns by name, or not be linear in them.
+        is_linear = type(model).__module__.startswith("sklearn.linear_model.")
+        if is_linear and rows is not None and _is_uneven(rows):
+            return _standardised(model, tight, rows, y, weights, intercept)
         return tight.fit(data, y, sample_weight=weights) if loose else None
 
 

@@ -99,7 +99,8 @@ class ReplicateVariance(MetaEstimatorMixin, VarianceResults):
         design, uncorrected = make_designs(rows, chain.weights, imputes or estimand.adjusts)
         figures, entries, support, footprints = _describe(chain, design)
         _check_time(chain, design)
-        self._check_outsiders(scope, estimand.has_totals or not self.rescale_weights)
+        may_sum = self.statistic is not None and not self.rescale_weights
+        self._check_outsiders(scope, estimand.has_totals or may_sum)
         engine = Engine(chain, entries, rng, self.n_draws, self.n_jobs, self.verbose)
         replicates, centre, spread, total, naive = engine.measure(design, uncorrected)
 

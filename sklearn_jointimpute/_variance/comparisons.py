@@ -85,7 +85,6 @@ def combine(
         estimate = (results.estimate[positions] * coefficients).sum(axis=1)
         quantile = intervals.student(df, (1 - level) / 2)
         unseen = _unseen(results.estimate[positions], own[positions], coefficients)
-        unseen[(error == 0) & (worst > 0)] = 0  # terms that cancel
         sides = np.hypot(error[:, None], unseen / quantile[:, None])
         limits = estimate[:, None] + [-1, 1] * quantile[:, None] * sides
         inward = np.where(estimate > 0, *sides.T) * ((error > 0) | (estimate != 0))
@@ -101,13 +100,16 @@ def combine(
 
 
 def _unseen(estimates: Array, limits: Array, coefficients: Array) -> Array:
-    """Give (n, 2) how far down and up the empty and the full cells could move each combination.
+    """Give (n, 2) how far down and up the empty and the full cells could move each difference.
 
     No replicate moves such a cell, so its own limits stand in, as in Newcombe's (1998) interval.
+    Other combinations may hold the cells that would make up for the move, and are left alone.
     """
     reach = limits - estimates[..., None]
     at_edge = (limits[..., 0] == 0) & (estimates == 0)
     at_edge |= (limits[..., 1] == 1) & np.isclose(estimates, 1, rtol=1e-12, atol=0)
+    signs = np.sign(coefficients)
+    at_edge &= ((signs.shape[1] == 1) | (signs.shape[1] == 2) & (signs.sum(axis=1) == 0))[:, None]
     moves = np.where(at_edge[..., None], np.sort(reach * coefficients[..., None]), 0)
     return np.asarray(np.sqrt(np.square(moves).sum(axis=1)))
 

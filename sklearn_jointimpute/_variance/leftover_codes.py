@@ -15,6 +15,7 @@ from sklearn_jointimpute._data.weights import as_numbers
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._protocols import Estimand
 from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute._variance.alignment import are_close
 from sklearn_jointimpute._variance.lineage import Traced
 from sklearn_jointimpute._variance.steps import Outcome, Step
 from sklearn_jointimpute.exceptions import GapWarning, InputError
@@ -54,8 +55,9 @@ def _outcome_name(steps: Sequence[Step], outcome: Outcome) -> Any:
     for step in steps if outcome.column is None else []:
         for variable in step.model.codebook if step.model else []:
             if variable.missing and step.sample and outcome.values is not None:
-                own = step.sample.table.values(variable.position)
-                if own.tolist() == outcome.values.tolist():
+                own, values = step.sample.table.values(variable.position), outcome.values
+                # Nearly every column differs in its first rows.
+                if values.ndim == 1 and are_close(own[:9], values[:9]) and are_close(own, values):
                     return variable.name
     return outcome.column
 
@@ -69,7 +71,7 @@ def _check_made(
     if not (coded := counted & ~real & ~null_mask(values)).any():
         return
     if last.sample is None:
-        if any(_stands_out(_feature(last.data, at), coded, real & counted) for at in made):
+        if _is_a_number([_feature(last.data, at) for at in made], coded, real & counted):
             _warn_taken(variable, values[coded].tolist()[0], last)
         return
     for at in made if variable.is_item else []:
@@ -93,10 +95,14 @@ def _feature(data: Any, position: int) -> Array:
     return np.zeros(table.n_rows)
 
 
-def _stands_out(feature: Array, coded: Array, real: Array) -> bool:
+def _is_a_number(features: list[Array], coded: Array, real: Array) -> bool:
     """Tell a code that is used as a number from one that is recoded, or has an indicator."""
-    low, high = feature[real].min(initial=np.inf), feature[real].max(initial=-np.inf)
-    return bool(low < high and ((feature[coded] < low) | (feature[coded] > high)).all())
+    varies = []  # for each feature in which the code lies beyond all the answers
+    for feature in features:
+        low, high = feature[real].min(initial=np.inf), feature[real].max(initial=-np.inf)
+        if ((feature[coded] < low) | (feature[coded] > high)).all():
+            varies.append(low < high)
+    return bool(varies) and all(varies)
 
 
 def _warn_taken(variable: Variable, code: Any, last: Step) -> None:

@@ -18,6 +18,7 @@ from sklearn_jointimpute._variance.steps import Step
 from sklearn_jointimpute.exceptions import InputError
 
 _ROWS = 500
+_PARTS = 6
 _MOST_FEATURES = 1_000
 
 
@@ -37,8 +38,8 @@ def trace(steps: Sequence[Step], last: Step, estimand: Estimand) -> list[Traced]
         if sources is None:
             break
         if step.sample is None:
-            moved = _made_from(step.estimator, step.data)
-            sources = None if moved is None else sources @ moved.T
+            moved = _made_from(step.estimator, step.data, np.flatnonzero(sources.any(axis=0)))
+            sources = None if moved is None else sources[:, sources.any(axis=0)] @ moved.T
             continue
         # Our steps keep each column in its place, and append what they add.
         sources = sources[:, : len(step.sample.table.names)]
@@ -58,44 +59,56 @@ def _used(last: Step, estimand: Estimand) -> Array | None:
     return np.eye(*width, dtype=bool) if is_linear else None
 
 
-def _made_from(step: Any, data: Any) -> Array | None:
-    """Mark (n_inputs, n_outputs) the outputs that change when one input's values change rows.
+def _made_from(step: Any, data: Any, wanted: Array) -> Array | None:
+    """Mark (n_inputs, n_wanted) the outputs that change when one input's values change rows.
 
     None if that cannot be told.
     """
+    rows = np.unique(np.linspace(0, count_rows(data) - 1, _ROWS).astype(np.intp))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the user did not ask for these calls
         try:
-            rows = np.unique(np.linspace(0, count_rows(data) - 1, _ROWS).astype(np.intp))
-            if sparse.issparse(data):
-                data, rows = data.tocsr()[rows].toarray(), np.arange(len(rows))
-            table = as_table(data)
-            before = _columns(step.transform(table.take(rows).native))
-            moved = np.zeros((len(table.names), len(before)), dtype=bool)
-            for position in range(len(table.names)):
-                # Rows of its own for each call, since the step may work in place.
-                if (probe := _shuffled(table.take(rows), position)) is not None:
-                    after = _columns(step.transform(probe))
-                    moved[position] = [not are_close(*p) for p in zip(before, after, strict=True)]
+            some = data.tocsr()[rows].toarray() if sparse.issparse(data) else None
+            table = as_table(data).take(rows) if some is None else as_table(some)
+            return _search(step, table, wanted)
         except Exception:  # it may refuse rows that nobody gave
             return None
+
+
+def _search(step: Any, table: Table, wanted: Array) -> Array:
+    """Shuffle groups of inputs, and split only those that move some wanted output."""
+    fills = [_shuffling(table, position) for position in range(len(table.names))]
+
+    def outputs(inputs: Array, places: Array) -> list[Array]:
+        # A new copy for each call, since the step may work in place.
+        fresh = table.take(np.arange(table.n_rows))
+        output = step.transform(
+            fresh.completed([*filter(None, map(fills.__getitem__, inputs))], {})
+        )
+        result = as_table(output.toarray() if sparse.issparse(output) else output)
+        return [result.values(at) for at in wanted[places].tolist()]
+
+    moved, every = np.zeros((len(fills), len(wanted)), dtype=bool), np.arange(len(wanted))
+    before, groups = outputs(every[:0], every), [(np.arange(len(fills)), every)]
+    while groups:
+        inputs, places = groups.pop()
+        after = outputs(inputs, places)
+        places = places[
+            [not are_close(before[at], own) for at, own in zip(places, after, strict=True)]
+        ]
+        if len(inputs) == 1:
+            moved[inputs[0], places] = True
+        elif len(places):
+            groups += [(part, places) for part in np.array_split(inputs, min(len(inputs), _PARTS))]
     return moved
 
 
-def _shuffled(table: Table, position: int) -> Any:
+def _shuffling(table: Table, position: int) -> Fill | None:
     try:
         codes, values, _ = table.factorize(position)
     except InputError:
         return None
     rows = np.flatnonzero(~np.append(null_mask(values), True)[codes])
     used, choice = np.unique(codes[rows], return_inverse=True)
-    if len(used) < 2:
-        return None
-    labels = list(map(plain, values[used]))
-    choice = np.random.default_rng(0).permutation(choice)
-    return table.completed([Fill(position, rows, choice, labels, labels)], {})
-
-
-def _columns(output: Any) -> list[Array]:
-    table = as_table(output.toarray() if sparse.issparse(output) else output)
-    return [table.values(at) for at in range(len(table.names))]
+    labels, choice = list(map(plain, values[used])), np.random.default_rng(0).permutation(choice)
+    return Fill(position, rows, choice, labels, labels) if len(used) > 1 else None

@@ -114,7 +114,7 @@ def check_strays(
     usual, count = Counter(shapes).most_common(1)[0]
     # These methods move a row in every replicate, and publishers' SDR sets come in fours.
     one_too_many = method == "sdr" and count > _STEADY_MEAN and count % 4 == 1
-    always_moves = method in ("brr", "fay", "jk1") or one_too_many
+    always_moves = method in ("brr", "fay") or one_too_many
     alone = sum(np.allclose(column[rows], own, atol=0) for column in columns) == 1
     doubtful = []
     for column, name, shape, scale in zip(columns, names, shapes, scales, strict=True):

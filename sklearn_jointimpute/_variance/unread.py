@@ -1,6 +1,7 @@
 """Notice a table or a model that joins an item to a column which its imputer did not read."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -23,6 +24,7 @@ _LEAST_IMPUTED = 0.01  # of the rows; with fewer, a relation loses next to nothi
 _LEVEL = 1e-3  # of the test that those who answered show a relation
 _LEAST_EXPECTED = 2  # or a lone row in a rare cell would pass for a relation
 _MOST_LABELS = 500
+_MOST_ROWS = 30_000  # which show any relation that matters
 _ROWS_A_VALUE = 20  # with fewer, a household's income would tell its region
 
 
@@ -63,6 +65,7 @@ class _Imputed:
         self.completed, self.sources, self.counted = traced.completed, traced.sources, counted
         self.items = {model.codebook[at].position: (at, model.codebook[at]) for at in model.items}
         self.read = {v.position for v in model.codebook} - set(model.only_gates)
+        self._coded, self._filled = cache(_codes), cache(self._is_filled)
 
     def lost_in_tables(
         self, tables: Sequence[Sequence[int]], codes: Array
@@ -89,17 +92,20 @@ class _Imputed:
             if self._is_lost(item, table, other, None):
                 yield names[item], name
 
+    def _is_filled(self, item: int) -> Array:
+        return np.asarray(encode(self.completed, [self.items[item][1]])[1][:, 0] >= 0)
+
     def _is_lost(self, item: int, table: Table, other: int, made: Array | None) -> bool:
         """Test an item against a column of some table, of which a later step ``made`` codes."""
-        at, variable = self.items[item]
-        codes, ranks = _codes(table, other)
-        counted = self.counted & (codes >= 0) & (encode(self.completed, [variable])[1][:, 0] >= 0)
+        codes, ranks = self._coded(table, other)
+        counted = self.counted & (codes >= 0) & self._filled(item)
         counted &= made is None or made >= 0
-        answered = counted & (self.codes[:, at] >= 0)
+        answered = counted & (self.codes[:, self.items[item][0]] >= 0)
         if answered.sum() > (1 - _LEAST_IMPUTED) * counted.sum() or not answered.any():
             return False
-        answers = _coarse(*_codes(self.table, item), answered)
-        if not _related(answers, _coarse(codes, ranks, answered)):
+        some = np.flatnonzero(answered)[:: 1 + answered.sum() // _MOST_ROWS]
+        answers = _coarse(*self._coded(self.table, item), some)
+        if not _related(answers, _coarse(codes, ranks, some)):
             return False
         seen = (codes if made is None else made)[answered]
         return not any(_follows(seen, self.table, answered, one) for one in self.read - {item})

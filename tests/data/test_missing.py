@@ -15,7 +15,7 @@ from sklearn_jointimpute import (
     ProportionEstimator,
     TableEstimator,
 )
-from sklearn_jointimpute.exceptions import GapWarning, InputError, LabelWarning
+from sklearn_jointimpute.exceptions import GapWarning, InputError, LabelWarning, WeightWarning
 
 ROOMS = pd.DataFrame({"rooms": [9, 9, 3, 99], "vote": [1, 2, 9, 1]})
 
@@ -72,9 +72,14 @@ def test_a_code_given_as_text_gets_a_warning_on_a_measurement(codes):
         ImputationClassBuilder("vote"),
     ],
 )
-def test_a_missing_code_is_never_a_weight(estimator):
-    with pytest.raises(InputError, match="weight column 'rooms' holds the missing code 99"):
-        estimator.set_params(weight_column="rooms", missing_values={"rooms": 99}).fit(ROOMS)
+def test_a_missing_code_among_the_weights_gets_a_warning(estimator):
+    data = (
+        pd.concat([ROOMS] * 10)
+        .assign(age=np.arange(40.0) % 7, vote=[1, 2] * 19 + [None] * 2)
+        .dropna()
+    )
+    with pytest.warns(WeightWarning, match="weight column 'rooms' holds the missing code 99"):
+        estimator.set_params(weight_column="rooms", missing_values={"rooms": 99}).fit(data)
 
 
 def test_codes_of_a_weight_column_that_it_does_not_hold_are_harmless():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import BaseEstimator
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -74,3 +75,14 @@ def test_coefficients_for_the_first_of_two_declared_categories_get_a_warning():
     data["band"] = pd.Categorical.from_codes(data.high * 1, ["low", "high"], ordered=True)
     with pytest.warns(LabelWarning, match="coefficients are for 'low'"):
         assert_allclose(fit(logit(), data, "band").estimate_, -expected)
+
+
+def test_a_model_that_reads_columns_by_name_is_not_given_standardised_ones():
+    class LogPay(BaseEstimator):
+        def fit(self, X, y, sample_weight=None):
+            self.coef_ = LinearRegression().fit(np.log(X[["pay"]]), y, sample_weight).coef_
+            return self
+
+    data = survey().query("pay > 0").assign(pay=lambda data: 1e4 * data.pay)
+    results = SurveyJackknife(LogPay()).fit(data[["pay"]][:30], data.score[:30])
+    assert_allclose(results.estimate_, np.polyfit(np.log(data.pay[:30]), data.score[:30], 1)[:1])

@@ -249,3 +249,10 @@ def test_a_difference_from_an_empty_cell_is_as_uncertain_as_that_cell():
         found.loc["False", ["lower", "upper", "p_value"]].tolist(),
         [-row.upper, -row.lower, row.p_value],
     )
+
+
+def test_a_score_of_one_table_keeps_its_width_whatever_its_origin():
+    data = pd.DataFrame({"v": pd.Categorical([1, 2, 2, 3] * 10, [1, 2, 3, 4])})
+    results = SurveyJackknife(TableEstimator("v")).fit(data)
+    low, high = (results.contrast(dict(enumerate(np.arange(4) + at))) for at in (1, 2001))
+    assert_allclose(high.upper - high.estimate, low.upper - low.estimate, rtol=1e-6)

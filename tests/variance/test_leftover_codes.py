@@ -42,6 +42,8 @@ def test_none_if_it_is_imputed_or_recoded_or_has_an_indicator():
     assert fit(FunctionTransformer(lambda data: data.replace(99, 2.5)))[1] == pytest.approx(
         10, abs=0.5
     )
+    both = FunctionTransformer(lambda data: np.c_[data.replace(99, 0), data == 99])
+    assert fit(both)[1] == pytest.approx(10, abs=0.5)
     assert fit(OneHotEncoder(drop="first"))[1] == pytest.approx(10, abs=1)
 
 
