@@ -34,7 +34,7 @@ from sklearn_jointimpute._options import (
 from sklearn_jointimpute._protocols import Design
 from sklearn_jointimpute._typing import Array, Columns, Seed
 from sklearn_jointimpute._variance import members
-from sklearn_jointimpute._variance.alignment import check_rows_kept
+from sklearn_jointimpute._variance.alignment import check_rows_kept, copy_of
 from sklearn_jointimpute._variance.bootstrap import Bootstrap
 from sklearn_jointimpute._variance.foreign_imputers import check_filling, gaps_of
 from sklearn_jointimpute._variance.scope import find_scope
@@ -187,7 +187,7 @@ def _rehearse(
                 step.__leave_out__(given, reserved)
             output = step.fit_transform(data, sample_weight=sample_weight)
         else:
-            gaps, output = gaps_of(data), step.fit_transform(data)
+            gaps, output = gaps_of(data), step.fit_transform(copy_of(data))
             check_rows_kept(table, output, reserved, type(step).__name__)
             check_filling(step, gaps, output)
         if members.is_imputer(step):

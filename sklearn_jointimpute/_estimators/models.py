@@ -26,6 +26,8 @@ class ModelEstimand(Estimand):
     determined = False  # it has no penalty, and the full sample fixes all its coefficients
 
     def __init__(self, model: Any, weights: Array, rescale: bool = True) -> None:
+        if getattr(model, "copy_X", True) is False:  # every replicate needs the same rows
+            model.set_params(copy_X=True)
         # Penalties read weights as counts, so by default their full-sample mean is one.
         self.estimator, self.unit = model, weights[weights > 0].mean() if rescale else 1.0
 

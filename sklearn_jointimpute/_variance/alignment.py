@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def check_rows_kept(table: Table, output: Any, columns: list[Any], step: str) ->
 
 def check_row_by_row(step: Any, data: Any) -> None:
     """Warn about a fitted step whose output for a row changes when other rows are repeated."""
-    once = step.transform(data)
+    once = step.transform(copy_of(data))
     n_rows = count_rows(once)
     rows = np.arange(n_rows).repeat(1 + np.arange(n_rows) % 3)
     if not _agree(step.transform(_take(data, rows)), _take(once, rows)):
@@ -67,11 +68,9 @@ def check_row_by_row(step: Any, data: Any) -> None:
 
 def fitted_output(step: Any, data: Any, y: Array | None) -> Any:
     """Fit a step and give its output, with a warning if ``transform`` would give another."""
-    comparable = hasattr(step, "transform") and _is_table(data)
-    # A copy, since the step may work in place.
-    again = _take(data, np.arange(count_rows(data))) if comparable else None
-    output = step.fit_transform(data, y)
-    if again is not None and _is_table(output) and not _agree(step.transform(again), output):
+    output = step.fit_transform(copy_of(data), y)
+    comparable = hasattr(step, "transform") and _is_table(data) and _is_table(output)
+    if comparable and not _agree(step.transform(copy_of(data)), output):
         warn(
             f"{type(step).__name__} gives the same rows other values in fit_transform than in "
             "transform, as TargetEncoder does. It is not fitted again in the replicates, so the "
@@ -79,6 +78,13 @@ def fitted_output(step: Any, data: Any, y: Array | None) -> Any:
             VarianceWarning,
         )
     return output
+
+
+def copy_of(data: Any) -> Any:
+    """Copy the input of a step, which may work in place."""
+    if isinstance(data, list):
+        return [copy(row) for row in data]
+    return data.copy() if hasattr(data, "copy") else copy(data)
 
 
 def _is_table(data: Any) -> bool:

@@ -1,15 +1,20 @@
 """Rows that lose their order, or their labels, on the way to the weights."""
 
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from sklearn_jointimpute import (
     JointHotDeckImputer,
     ProportionEstimator,
+    SurveyBootstrap,
     SurveyJackknife,
     SurveyReplicates,
     multiple,
@@ -62,3 +67,31 @@ def test_scales_go_by_the_numbers_that_name_the_replicates(form):
     ]
     assert_allclose(errors[0], errors[1])
     assert not np.allclose(errors[0], errors[2])
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize("first", [True, False])
+def test_steps_that_work_in_place_change_nothing(first, container):
+    rng = np.random.default_rng(0)
+    columns = {
+        "x": rng.normal(size=40),
+        "v": np.where(rng.random(40) < 0.2, np.nan, np.arange(40) % 2),
+    }
+    y, weights, data = rng.normal(size=40), rng.uniform(1, 3, 40), container(columns)
+
+    def doubled(frame):
+        frame[slice(None) if container is pd.DataFrame else ["x", "v"]] = np.asarray(frame) * [2, 1]
+        return frame
+
+    def fit(step, copy_X):
+        steps = [JointHotDeckImputer("v"), FunctionTransformer(step)][:: -1 if first else 1]
+        model = make_pipeline(
+            *steps, FunctionTransformer(np.array), LinearRegression(copy_X=copy_X)
+        )
+        bootstrap = SurveyBootstrap(model, n_replicates=4, n_draws=2, random_state=0)
+        return bootstrap.fit(data, y, weights).summary()
+
+    expected, found = fit(lambda frame: doubled(deepcopy(frame)), True), fit(doubled, False)
+    for name in "estimate", "standard_error", "naive_standard_error":
+        assert_allclose(found[name], expected[name])
+    assert_allclose(data["x"], columns["x"])
