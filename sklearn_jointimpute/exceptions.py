@@ -102,7 +102,7 @@ class UnreadColumnWarning(JointImputeWarning):
 
 
 class WeightWarning(JointImputeWarning):
-    """Weights are used in one place and left out in another."""
+    """Weights are left out in one place, or look wrong, blank or extreme."""
 
 
 class ScoreWarning(JointImputeWarning):

@@ -12,6 +12,7 @@ from sklearn_jointimpute._imputers.chained.contrasts import Contrasts, learn_con
 from sklearn_jointimpute._imputers.chained.equations import NEVER, UNSEEN, Equation, Equations
 from sklearn_jointimpute._imputers.chained.indicators import cross_tables
 from sklearn_jointimpute._imputers.chained.levels import Grid
+from sklearn_jointimpute._imputers.chained.priors import measure_lightness
 from sklearn_jointimpute._imputers.chained.sampler import Conditionals, Gaps, Predict, Sampler
 from sklearn_jointimpute._imputers.chained.silence import learn_silence
 from sklearn_jointimpute._imputers.chained.solver import Solver
@@ -99,10 +100,11 @@ def learn(
     with np.errstate(divide="ignore"):
         margins = np.log(shares).clip(NEVER)
     correlation = contrasts.matrix.T @ (contrasts.matrix.T @ tables).T / tables[0, 0]
+    lightness = measure_lightness(contrasts, given, weights)
 
     def solver_of(listed: list[Equation]) -> Solver:
         equations = Equations(grid, contrasts, listed)
-        return Solver(equations, equations.offsets(margins, unseen), correlation)
+        return Solver(equations, equations.offsets(margins, unseen), correlation, lightness)
 
     def improve(
         solver: Solver, state: Array, n_steps: int, enough: float, priors: bool = True

@@ -21,9 +21,11 @@ Evaluate = Callable[[Array, bool], Evaluation]  # from logits, with or without t
 class Solver:
     """Keeps its coefficients, and what it knows of the curvature, as the data and priors change."""
 
-    def __init__(self, equations: Equations, offsets: Array, correlation: Array) -> None:
+    def __init__(
+        self, equations: Equations, offsets: Array, correlation: Array, lightness: Array
+    ) -> None:
         """``correlation`` is that of the features (n_features, n_features)."""
-        self.equations, self.offsets, self.priors = equations, offsets, Priors(equations)
+        self.equations, self.offsets, self.priors = equations, offsets, Priors(equations, lightness)
         self.coefficients = np.zeros(equations.free.shape, np.float32)
         scale = 1 / np.sqrt(correlation.diagonal() + 1e-12)
         correlation = correlation * np.outer(scale, scale)

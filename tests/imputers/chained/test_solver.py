@@ -50,7 +50,12 @@ class Case:
 
     def solver(self):
         offsets = np.zeros((len(self.equations.level), self.grid.width), "f")
-        return Solver(self.equations, offsets, self.features.T @ self.features / N_ROWS)
+        return Solver(
+            self.equations,
+            offsets,
+            self.features.T @ self.features / N_ROWS,
+            np.ones(self.features.shape[1]),
+        )
 
     def optimum(self, variance, weights=None, centre=0):
         free = self.equations.free
