@@ -22,28 +22,33 @@ def check_labels(
 
     ``unnamed`` items are those of a hot deck that took every column left over.
     """
+    measured = check_measurements(codebook) if unnamed else []
     for variable in codebook:
         _check_spelling(variable, 0)
-        if variable.is_item and not (unnamed and check_measurements(variable)):
+        if variable.is_item and variable.position not in measured:
             _check_categorical(variable, n_rows, remedy)
 
 
-def check_measurements(variable: Variable) -> bool:
-    """Warn if a column that a hot deck took for an item by default holds plain numbers."""
-    labels = variable.labels
-    if variable.declared or len(labels) <= _MANY_FRACTIONS:
-        return False
-    if not all(isinstance(label, Real | Decimal) for label in labels):
-        return False
-    warn(
-        f"Column {variable.name!r} became an item because items=None, but with {len(labels):,} "
-        f"different numbers ({listing(labels, 3)}) it looks continuous or like an id. A hot deck "
-        "matches exact values, so its relations with the other columns will be lost. Use "
-        "ChainedImputer, which models numbers; or group it, and name it in imputation_classes; "
-        "or name the items.",
-        LabelWarning,
-    )
-    return True
+def check_measurements(codebook: Codebook) -> list[int]:
+    """Warn if a hot deck's default items hold plain numbers, and give their positions."""
+    found = [
+        variable
+        for variable in codebook
+        if variable.is_item and not variable.declared and len(variable.labels) > _MANY_FRACTIONS
+        if all(isinstance(label, Real | Decimal) for label in variable.labels)
+    ]
+    if found:
+        name, labels, more = found[0].name, found[0].labels, found[1:]
+        also = f" The same goes for {listing((v.name for v in more), 20)}." if more else ""
+        warn(
+            f"Column {name!r} became an item because items=None, but with {len(labels):,} "
+            f"different numbers ({listing(labels, 3)}) it looks continuous or like an id. A hot "
+            "deck matches exact values, so its relations with the other columns will be lost. Use "
+            "ChainedImputer, which models numbers; or group it, and name it in imputation_classes; "
+            f"or name the items.{also}",
+            LabelWarning,
+        )
+    return [variable.position for variable in found]
 
 
 def check_new_labels(codebook: Codebook, fitted: Codebook) -> None:

@@ -31,7 +31,7 @@ class TraceDisplay:
     An item has a panel, with a line for each category or bin: its weighted share of the item's
     gaps. Settled lines wander about a level, the more widely the fewer gaps the item has. Lines
     that still climb or fall in the last sweeps call for a larger ``n_sweeps``. Of more than seven
-    lines, the five that moved most are named and the others are grey. Use :meth:`from_estimator`
+    lines, only the largest and the four that moved most are named. Use :meth:`from_estimator`
     to draw it from a fitted imputer.
 
     Parameters
@@ -202,7 +202,8 @@ def _draw_panel(ax: Any, name: Any, categories: list[Any], shares: Array) -> dic
     from matplotlib.ticker import MaxNLocator
 
     lines = ax.plot(shares.T, color="0.8", linewidth=0.8)
-    ranked = np.lexsort((-shares.mean(axis=1), -_moves(shares)))
+    size = shares.mean(axis=1)
+    ranked = np.lexsort((-size, -_moves(shares), np.arange(len(size)) != size.argmax()))
     named = np.sort(ranked if len(lines) <= _LEGEND_LINES else ranked[:_NAMED_OF_MANY])
     for at, color, marker in zip(named, SERIES, drawing.MARKERS, strict=False):
         lines[at].set(color=color, linewidth=1.3, marker=marker, markersize=3.5, zorder=3)

@@ -218,3 +218,10 @@ def test_a_misspelled_rule_warns_once():
         JointHotDeckImputer(forbidden={"item": "Yes"}).fit(X).transform(X)
     assert [warning.category for warning in caught] == [ForbiddenWarning]
     assert "names 'Yes', which column 'item' lacks" in str(caught[0].message)
+
+
+def test_measurements_that_become_items_share_one_warning():
+    X = pd.DataFrame(np.arange(90.0).reshape(30, 3), columns=["age", "pay", "rent"])
+    with pytest.warns(LabelWarning, match="'age' became an item.*goes for 'pay', 'rent'") as caught:
+        JointHotDeckImputer().fit(X)
+    assert len(caught) == 1

@@ -45,10 +45,12 @@ def test_by_default_the_nine_that_moved_most_come_first(imputer):
     assert "9 of the 27" in display.figure_.get_supxlabel()
 
 
-def test_only_the_categories_that_moved_most_are_named():
+def test_only_the_categories_that_moved_most_and_the_largest_are_named():
     trace = {k: [0, k / 1e5] for k in range(300)} | {None: [0.5, 0.4]}
     display = TraceDisplay({"job": trace}).plot()
     assert legend(display.axes_[0]) == ["296", "297", "298", "299", "not asked", "296 more"]
+    steady = TraceDisplay({"job": trace | {None: [0.5, 0.5]}}).plot()
+    assert "not asked" in legend(steady.axes_[0])
 
 
 def test_the_densest_grid_of_long_labels_stays_apart():

@@ -120,7 +120,7 @@ class ChainedImputer(Imputer, FixedAtFit):
     are not imputed together. In a file too small for that, with under 48 answers to most items,
     the same goes for two columns of which one has always told the other.
 
-    An item that is blank in every row with some answer to another column gets a ``SkipWarning``,
+    An item that is blank in nearly all rows with some answer to another gets a ``SkipWarning``,
     which gives the ``skips`` that would keep those rows blank.
 
     Balancing keeps each row's probabilities only approximately, unlike the hot deck's. On real

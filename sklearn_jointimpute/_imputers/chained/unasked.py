@@ -14,12 +14,13 @@ from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import SkipWarning
 
 _SOME_EXPECTED = 3  # answers, for a further label to join one that is beyond doubt
+_STRAYS = 0.03  # of the answers to be expected; an unedited file has a few
 _MOST_LABELS = 30  # that a condition is worth printing with
 _ROWS_AT_ONCE = 2**12
 
 
 def check_asked(questionnaire: Questionnaire, table: Table, state: Array) -> None:
-    """Warn about items that are blank in every row with some answer, and give their ``skips``."""
+    """Warn about items that people with some answer leave blank, and give their ``skips``."""
     grid, skips = questionnaire.grid, {}
     totals = np.sum([np.bincount(column, minlength=grid.width) for column in state.T], axis=0)
     items = [item for item in grid.items if item not in questionnaire.rules.skips]
@@ -34,24 +35,26 @@ def check_asked(questionnaire: Questionnaire, table: Table, state: Array) -> Non
             skips[questionnaire.name(item)] = {gate: labels[0] if len(labels) == 1 else labels}
     if skips:
         warn(
-            f"The item(s) {listing(skips)} are blank in every row with certain answers to another "
-            "column, and those blanks will be filled too. Where a question did not apply, keep "
-            f"them blank with skips={skips!r}.",
+            f"The item(s) {listing(skips)} are blank in all or nearly all rows with certain "
+            "answers to another column, and those blanks will be filled too. Where a question did "
+            f"not apply, keep them blank with skips={skips!r}.",
             SkipWarning,
         )
 
 
 def _never_with(grid: Grid, state: Array, totals: Array, items: list[int]) -> dict[int, Array]:
-    """Find, for each item that has any, the frequent levels in whose rows it is always missing."""
+    """Find, for each item that has any, the frequent levels in whose rows it is hardly answered."""
     open_ = np.zeros((grid.width, len(items)), dtype=bool)
     open_[: grid.unset] = (totals[: grid.unset] >= MANY_EXPECTED)[:, None]
-    left = np.array(items, dtype=np.intp)
+    left, seen = np.array(items, dtype=np.intp), np.zeros(open_.shape)
     # Nearly all pairs are seen in the first rows, which ends the search.
     for start in range(0, len(state), _ROWS_AT_ONCE):
         part = state[start : start + _ROWS_AT_ONCE]
         answers = (part[:, left] != grid.unset).astype(np.float32)
-        open_ &= sparse_indicators(part, grid.width, transposed=True) @ answers == 0
-        left, open_ = left[open_.any(axis=0)], open_[:, open_.any(axis=0)]
+        seen += sparse_indicators(part, grid.width, transposed=True) @ answers
+        open_ &= seen <= _STRAYS * totals[:, None]
+        kept = open_.any(axis=0)
+        left, open_, seen = left[kept], open_[:, kept], seen[:, kept]
         if not len(left):
             break
     return dict(zip(left.tolist(), map(np.flatnonzero, open_.T), strict=True))
@@ -66,7 +69,8 @@ def _skipping(
     known = level < levels.n_answers
     total = np.bincount(level[known], minlength=levels.n_answers)
     answers = np.bincount(level[known], answered[known], levels.n_answers)
-    expected = total * (answers == 0) * answers.sum() / max(total.sum(), 1)
+    expected = total * answers.sum() / max(total.sum(), 1)
+    expected *= answers <= _STRAYS * expected
     if not (expected >= MANY_EXPECTED).any():
         return 0, []
     found = np.flatnonzero(expected[: len(levels.labels)] >= _SOME_EXPECTED)

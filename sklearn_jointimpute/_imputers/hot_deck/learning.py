@@ -213,8 +213,7 @@ class DonorModel(Imputer):
         if self.items is None:  # fit will take the items for named ones
             super().__leave_out__(table, names)
             items = self._find_roles(table)["items"]
-            for variable in learn_codes(table, [], items, self.missing_values)[0]:
-                check_measurements(variable)
+            check_measurements(learn_codes(table, [], items, self.missing_values)[0])
 
     def _find_roles(self, table: Table) -> Roles:
         roles = find_roles(

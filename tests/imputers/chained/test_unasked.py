@@ -37,13 +37,21 @@ def test_the_printed_skips_keep_the_blanks():
     assert completed.hours.notna().equals(completed.work == "job")
 
 
-def test_one_answer_far_down_the_file_is_enough_to_stay_silent():
+def test_answers_far_down_the_file_are_enough_to_stay_silent():
     X = pd.DataFrame({"gate": ["no", "yes"] * 2500, "then": [None, 1] * 2500})
     assert advice(X) == {"then": {"gate": "no"}}
-    X.loc[4998, "then"] = 1
+    X.loc[4500:, "then"] = 1
     assert impute(X).then.eq(1).all()
 
 
 def test_blanks_that_chance_explains_are_passed_over():
     X = pd.DataFrame({"gate": ["no"] * 20 + ["yes"] * 200, "then": [None] * 200 + [1] * 20})
     assert impute(X).then.eq(1).all()
+
+
+def test_a_stray_answer_does_not_hide_a_skip():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"retired": rng.choice(["no", "yes"], 400)})
+    X["plans"] = pd.Series(rng.choice(["soon", "late"], 400)).where(X.retired == "no")
+    X.loc[X.retired.eq("yes").idxmax(), "plans"] = "soon"
+    assert advice(X) == {"plans": {"retired": "yes"}}
