@@ -13,7 +13,7 @@ from sklearn_jointimpute._data.columns import find_column, find_columns, find_ro
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.labels import objects
-from sklearn_jointimpute._data.missing import check_weight_codes
+from sklearn_jointimpute._data.missing_checks import check_weight_codes
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._messages import warn

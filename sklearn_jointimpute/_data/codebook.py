@@ -14,8 +14,9 @@ from sklearn_jointimpute._data.labels import (
     plain,
     sort_labels,
 )
-from sklearn_jointimpute._data.missing import are_missing, check_ranges, check_text_codes
+from sklearn_jointimpute._data.missing import are_missing
 from sklearn_jointimpute._data.missing import missing_by_column as missing_by_column
+from sklearn_jointimpute._data.missing_checks import check_ranges, check_text_codes
 from sklearn_jointimpute._data.table import Fill, Table
 from sklearn_jointimpute._messages import check_limit, describe
 from sklearn_jointimpute._typing import Array

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from sklearn_jointimpute._data.codebook import Codebook, learn_codes
 from sklearn_jointimpute._data.columns import find_roles, only
 from sklearn_jointimpute._data.containers import as_table
-from sklearn_jointimpute._data.missing import check_weight_codes
+from sklearn_jointimpute._data.missing_checks import check_weight_codes
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._typing import Array, Columns

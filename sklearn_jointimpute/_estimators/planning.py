@@ -8,7 +8,7 @@ import numpy as np
 from sklearn_jointimpute._data.codebook import Codebook, Variable, encode, missing_by_column
 from sklearn_jointimpute._data.columns import as_list, find_columns
 from sklearn_jointimpute._data.label_checks import check_labels
-from sklearn_jointimpute._data.missing import check_text_codes
+from sklearn_jointimpute._data.missing_checks import check_text_codes
 from sklearn_jointimpute._data.numbers import FEW_VALUES, Distinct, read_distinct
 from sklearn_jointimpute._data.selectors import is_selector
 from sklearn_jointimpute._data.table import Table

@@ -12,7 +12,7 @@ from sklearn_jointimpute._data.columns import Roles, find_roles, only
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.labels import label_array, objects
-from sklearn_jointimpute._data.missing import check_weight_codes
+from sklearn_jointimpute._data.missing_checks import check_weight_codes
 from sklearn_jointimpute._data.profiles import tabulate
 from sklearn_jointimpute._data.results import coded_table
 from sklearn_jointimpute._data.table import Table

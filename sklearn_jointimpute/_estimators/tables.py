@@ -7,7 +7,7 @@ import numpy as np
 from sklearn_jointimpute._data.codebook import Codebook, missing_by_column
 from sklearn_jointimpute._data.columns import as_list, find_column, find_columns
 from sklearn_jointimpute._data.containers import as_table
-from sklearn_jointimpute._data.missing import check_weight_codes
+from sklearn_jointimpute._data.missing_checks import check_weight_codes
 from sklearn_jointimpute._data.results import make_table
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights

@@ -54,9 +54,9 @@ def _used(last: Step, estimand: Estimand) -> Array | None:
         positions = [variable.position for variable in estimand.codebook or []]
         return np.asarray(np.equal.outer(positions, range(len(last.sample.table.names))))
     # A model without a coefficient for each column may pick its own from all that it gets.
-    width = np.shape(getattr(last.estimator, "coef_", []))[-1:]
-    is_linear = getattr(last.data, "shape", ())[1:] == width and 0 < width[0] <= _MOST_FEATURES
-    return np.eye(*width, dtype=bool) if is_linear else None
+    width = (0, *np.shape(getattr(last.estimator, "coef_", [])))[-1]
+    is_linear = getattr(last.data, "shape", ())[1:] == (width,) and 0 < width <= _MOST_FEATURES
+    return np.eye(width, dtype=bool) if is_linear else None
 
 
 def _made_from(step: Any, data: Any, wanted: Array) -> Array | None:
@@ -64,6 +64,8 @@ def _made_from(step: Any, data: Any, wanted: Array) -> Array | None:
 
     None if that cannot be told.
     """
+    if sparse.issparse(data) and data.shape[1] > _MOST_FEATURES:
+        return None
     rows = np.unique(np.linspace(0, count_rows(data) - 1, _ROWS).astype(np.intp))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the user did not ask for these calls

@@ -9,7 +9,8 @@ from sklearn_jointimpute._data.columns import Roles
 from sklearn_jointimpute._data.forbidden import check_named
 from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.labels import locate, plain
-from sklearn_jointimpute._data.missing import check_text_codes, is_interval, is_missing
+from sklearn_jointimpute._data.missing import is_interval, is_missing
+from sklearn_jointimpute._data.missing_checks import check_text_codes
 from sklearn_jointimpute._data.numbers import read_distinct
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.chained.kinds import NUMERIC, kind_of

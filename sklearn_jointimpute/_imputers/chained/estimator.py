@@ -11,7 +11,7 @@ from sklearn_jointimpute._data.columns import Roles, only
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, hash_ids, read_ids
 from sklearn_jointimpute._data.labels import label_array
-from sklearn_jointimpute._data.missing import check_weight_codes
+from sklearn_jointimpute._data.missing_checks import check_weight_codes
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._imputers.base import Imputer

@@ -20,7 +20,7 @@ from sklearn_jointimpute._data.label_checks import (
     check_new_labels,
 )
 from sklearn_jointimpute._data.labels import label_array
-from sklearn_jointimpute._data.missing import check_weight_codes
+from sklearn_jointimpute._data.missing_checks import check_weight_codes
 from sklearn_jointimpute._data.profiles import Profiles, tabulate
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
