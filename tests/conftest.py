@@ -1,5 +1,6 @@
 import os
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -11,6 +12,12 @@ def pytest_configure(config):
     if getattr(config.option, "numprocesses", None):
         for library in "OMP", "OPENBLAS":
             os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    """Make ``random_state=None`` repeatable, so that no test passes or fails by chance."""
+    np.random.seed(0)  # noqa: NPY002
 
 
 @pytest.fixture(params=["pandas", "polars", "pyarrow"])

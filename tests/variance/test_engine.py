@@ -190,7 +190,7 @@ def test_a_census_of_the_random_hot_deck_keeps_the_variance_of_response(common_d
 
     files = (imputer.set_params(random_state=s).fit_transform(respond(s)) for s in range(count))
     actual = np.var([ProportionEstimator().fit(file).joint_.ravel() for file in files], axis=0)
-    census = SurveyJackknife(imputer, population_size=len(truth)).fit(respond(0))
+    census = SurveyJackknife(imputer, population_size=len(truth), random_state=0).fit(respond(0))
     assert_allclose(census.standard_error_[:4] ** 2, actual, rtol=4 * np.sqrt(2 / count))
 
 
