@@ -52,16 +52,16 @@ def separated(
 
     That happens when some direction predicts some rows perfectly, and no row wrongly.
     """
-    if y is None or len(getattr(model, "classes_", [])) != 2 or _numbers(data) is None:
+    if y is None or len(getattr(model, "classes_", [])) != 2 or (rows := _numbers(data)) is None:
         return False
     if not (hasattr(model, "decision_function") and hasattr(model, "predict_proba")):
         return False
     sign = np.where(y.ravel() == model.classes_[1], 1.0, -1.0)
     doubtful = weights * (sign * model.decision_function(data) < _SURE)
-    if doubtful.any() and not np.any(undetermined(data, doubtful, intercept)):
+    if doubtful.any() and not np.any(undetermined(rows, doubtful, intercept)):
         return False  # the usual case, which spares the linear programme
     used = np.flatnonzero(weights)
-    rows = sparse.csr_array(_numbers(data))[used]
+    rows = sparse.csr_array(rows)[used]
     rows = sparse.hstack([np.ones((len(used), int(intercept))), rows], format="csr")
     rows = sparse.csr_array(rows * sign[used, None] / abs(rows).max(axis=0).toarray().clip(1e-300))
     found = optimize.linprog(-rows.sum(axis=0), -rows, np.zeros(len(used)), bounds=(-1, 1))

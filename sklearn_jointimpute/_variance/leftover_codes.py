@@ -52,14 +52,18 @@ def check_missing_codes(
 
 def _outcome_name(steps: Sequence[Step], outcome: Outcome) -> Any:
     """Give the column of the outcome, also where it was passed apart, as it was before imputing."""
-    for step in steps if outcome.column is None else []:
-        for variable in step.model.codebook if step.model else []:
-            if variable.missing and step.sample and outcome.values is not None:
-                own, values = step.sample.table.values(variable.position), outcome.values
-                # Nearly every column differs in its first rows.
-                if values.ndim == 1 and are_close(own[:9], values[:9]) and are_close(own, values):
-                    return variable.name
-    return outcome.column
+    values = outcome.values
+    if outcome.column is not None or values is None or values.ndim != 1:
+        return outcome.column
+    for _, _, sample, model in steps:
+        if model is None or sample is None:
+            continue
+        for variable in (v for v in model.codebook if v.missing):
+            own = sample.table.values(variable.position)
+            # Nearly every column differs in its first rows.
+            if are_close(own[:9], values[:9]) and are_close(own, values):
+                return variable.name
+    return None
 
 
 def _check_made(

@@ -106,7 +106,8 @@ def check_strays(
 ) -> None:
     """Refuse a column that is no replicate, such as a flag or the full-sample weight.
 
-    A true replicate may be constant or equal the weights, so those need an odd name too.
+    A true replicate may be constant or equal the weights, so those need an odd name too,
+    or a method that rules them out. Any other odd name gets a warning.
     """
     counted = method not in (None, "jk2")  # the scales depend on the number of columns
     rows = _some(weights)
@@ -115,11 +116,12 @@ def check_strays(
     # These methods move a row in every replicate, and publishers' SDR sets come in fours.
     one_too_many = method == "sdr" and count > _STEADY_MEAN and count % 4 == 1
     always_moves = method in ("brr", "fay") or one_too_many
-    alone = sum(np.allclose(column[rows], own, atol=0) for column in columns) == 1
+    equal = [np.allclose(column[rows], own, atol=0) for column in columns]
+    alone = sum(equal) == 1
     doubtful = []
-    for column, name, shape, scale in zip(columns, names, shapes, scales, strict=True):
+    for column, name, shape, scale, same in zip(columns, names, shapes, scales, equal, strict=True):
         values, odd = column[rows], shape != usual and "#" in usual and 2 * count > len(names)
-        size, same = values.sum(dtype=np.float64) / own.sum(), np.allclose(values, own, atol=0)
+        size = values.sum(dtype=np.float64) / own.sum()
         if same:
             stray = counted and (odd or (always_moves and alone))
         elif np.ptp(values) == 0 and values[0] != 0:

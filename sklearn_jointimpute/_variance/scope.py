@@ -68,8 +68,8 @@ def stay_in_file(
 
     A draw depends on its whole batch. So the imputers must see such rows, or ``transform(X)``
     would not give the file behind the estimates. So must an estimator of one joint table, whose
-    cells are read by position: a label that only those rows have keeps its place. But a label that
-    all of them have and nobody else is a mark, and goes with them, unless a custom statistic
+    cells are read by position: a label that only those rows have keeps its place. But if they
+    share no label with the others, theirs are marks, and go with them, unless a custom statistic
     leaves the figures ``unnamed``.
     """
     first = next(filter(members.is_imputer, listed), listed[-1])
