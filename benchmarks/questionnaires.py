@@ -34,11 +34,11 @@ from benchmarks.questionnaire_files import (
 _MICE = """
 arguments <- commandArgs(trailingOnly = TRUE)
 data <- read.csv(arguments[1], check.names = FALSE)
-factors <- arguments[-(1:3)]
+factors <- arguments[-(1:4)]
 data[factors] <- lapply(data[factors], factor)
 method <- if (arguments[2] == "default") NULL else arguments[2]
 imputed <- mice::mice(
-    data, m = 1, maxit = 5, method = method, seed = as.integer(arguments[3]),
+    data, m = 1, maxit = as.integer(arguments[4]), method = method, seed = as.integer(arguments[3]),
     printFlag = FALSE, nnet.MaxNWts = 100000, remove.collinear = FALSE
 )
 write.csv(mice::complete(imputed), arguments[1], row.names = FALSE)
@@ -69,13 +69,13 @@ def _as_labels(codes, data):
 
 
 # No peer takes weights, so each gets them as a predictor.
-def mice(data, questionnaire, seed, method="default"):
+def mice(data, questionnaire, seed, method="default", iterations=5):
     with TemporaryDirectory() as folder:
         script, table = Path(folder, "impute.R"), Path(folder, "data.csv")
         script.write_text(_MICE)
         _as_codes(data).to_csv(table, index=False)
-        command = ["Rscript", script, table, method, str(seed), *questionnaire.categorical]
-        subprocess.run(command, check=True)
+        command = ["Rscript", script, table, method, str(seed), str(iterations)]
+        subprocess.run([*command, *questionnaire.categorical], check=True)
         return _as_labels(pd.read_csv(table), data)
 
 
@@ -121,21 +121,25 @@ def plan(questionnaire, scenario):
     return dict.fromkeys(peers, 10)
 
 
-def peer_errors(questionnaire, scenario, seed, peer, cache=None, only_cached=False):
-    """Give a peer's errors on one blanking, or None if ``only_cached`` and they are not there."""
-    name = f"{questionnaire.name}_{scenario}_{peer}_{seed}.json".replace(" ", "-")
-    path = Path(cache, name) if cache else None
+def cached(cache, name, compute, only_cached=False):
+    """Give a result from the cache or compute it; None if ``only_cached`` and it is not there."""
+    path = Path(cache, f"{name}.json".replace(" ", "-")) if cache else None
     if path and path.exists():
         return json.loads(path.read_text())
     if only_cached:
         return None
-    result = errors(questionnaire, scenario, seed, PEERS[peer])
+    result = compute()
     if path:
         path.parent.mkdir(parents=True, exist_ok=True)
         unfinished = path.with_suffix(".part")  # so that no reader sees half a file
         unfinished.write_text(json.dumps(result))
         unfinished.replace(path)
     return result
+
+
+def peer_errors(questionnaire, scenario, seed, peer, cache=None, only_cached=False):
+    compute = partial(errors, questionnaire, scenario, seed, PEERS[peer])
+    return cached(cache, f"{questionnaire.name}_{scenario}_{peer}_{seed}", compute, only_cached)
 
 
 def _by_seed(run, n_samples, n_jobs, label):
