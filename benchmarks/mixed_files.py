@@ -51,7 +51,12 @@ FILES = {
         "",
         None,
     ),
-    "HousePrices": ("AER", "lotsize price bedrooms stories driveway aircon garage prefer", "", None),
+    "HousePrices": (
+        "AER",
+        "lotsize price bedrooms stories driveway aircon garage prefer",
+        "",
+        None,
+    ),
     "Wage": ("ISLR", "age year maritl race education jobclass health health_ins wage", "", None),
 }
 # No setting of the imputer is chosen on these.

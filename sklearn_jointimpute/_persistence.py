@@ -11,7 +11,7 @@ from scipy import sparse
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import FormatVersionError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PACKAGE = "sklearn_jointimpute"
 
 State = dict[str, Any]
@@ -152,6 +152,18 @@ def _recognise_no_data(state: State) -> None:
         state["_digest"] = None
 
 
+def _keep_to_bins(state: State) -> None:
+    """A chained imputer of bins is one with no functions of numbers, interactions or clusters."""
+    if "_learned" in state:
+        none = np.empty((0, 2), np.intp)
+        layout = np.empty((8, 0)), np.empty((0, 0), "f"), 0, np.empty((0, 0), "f"), none[:, 0], none
+        added = {"layout": layout, "donors": {}, "terms": [], "clusters": (), "never_together": []}
+        added |= {"bin_donors": state.pop("_donors"), "n_sweeps": state["n_sweeps_"]}
+        state["_learned"], state["interactions_"] = state["_learned"] | added, []
+        state["_declared"] = state["_declared"] | {"clusters": {}}
+        state["_roles"] = state["_roles"] | {"clusters": [], "numeric": []}
+
+
 # For each format, the steps that lead to the next. A step changes the state in place, and leaves
 # alone one that lacks its attributes: another class, or an estimator that was not fitted.
 MIGRATIONS: dict[int, list[Callable[[State], None]]] = {
@@ -164,4 +176,5 @@ MIGRATIONS: dict[int, list[Callable[[State], None]]] = {
         _note_the_parameters,
         _recognise_no_data,
     ],
+    2: [_keep_to_bins],
 }

@@ -82,6 +82,7 @@ class ImputationModel(ABC):
     numeric: Sequence[int] = ()  # the positions of the items that are measurements
     skipped: Sequence[int] = ()  # the positions of the items that stay blank where not asked
     only_gates: Sequence[int] = ()  # the positions of the columns that it reads only for its skips
+    never_together: Sequence[tuple[int, int]] = ()  # those of pairs of items that no row answered
 
     @property
     def items(self) -> list[int]:

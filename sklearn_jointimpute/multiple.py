@@ -18,7 +18,6 @@ from sklearn_jointimpute._data.rows import by_position
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import as_numbers, read_weights
 from sklearn_jointimpute._imputers.chained.estimator import ChainedImputer
-from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL
 from sklearn_jointimpute._imputers.hot_deck.estimators import (
     BalancedHotDeckImputer,
     JointHotDeckImputer,
@@ -212,9 +211,8 @@ def _independent(fitted: Any, given: Table, output: Table) -> Any:
         if (output.library, output.names[: len(given.names)]) != (given.library, given.names):
             twin.set_output(transform=output.library)
     elif isinstance(fitted, ChainedImputer):
-        codes = [name for name, kind in fitted.kinds_.items() if kind == CATEGORICAL]
         twin.set_params(balance=False, balance_by=None, verbose=0)
-        twin.set_params(covariates=fitted.covariates_ or None, categorical=codes or None)
+        twin.set_params(covariates=fitted.covariates_ or None)
     if getattr(twin, "fallback", None) == "raise":  # an earlier step's draws may thin a pool
         twin.set_params(fallback="collapse")
     return twin.set_params(items=fitted.items_, weight_column=None)
@@ -232,7 +230,10 @@ def _copy(
                 data = estimator.transform(data)
                 continue
             fitted = clone(estimator).set_params(random_state=seed)
-            fitted.fit(data, sample_weight=weights * factor)
+            if isinstance(fitted, ChainedImputer):
+                fitted.__replicate__(data, weights, factor)
+            else:
+                fitted.fit(data, sample_weight=weights * factor)
             # The survey's own weights decide whose answer a unit shares.
             data = fitted.transform(data, sample_weight=weights)
     return data, [str(each.message) for each in caught if each.category is ConvergenceWarning]

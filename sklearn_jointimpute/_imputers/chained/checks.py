@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from sklearn_jointimpute._imputers.chained.indicators import sparse_indicators
 from sklearn_jointimpute._imputers.chained.learning import Progress
 from sklearn_jointimpute._imputers.chained.questionnaire import Questionnaire
 from sklearn_jointimpute._imputers.chained.sampler import Conditionals
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array
-from sklearn_jointimpute.exceptions import ConvergenceWarning
+from sklearn_jointimpute.exceptions import ConvergenceWarning, FewCompleteCasesWarning
 
 _DRIFT = 4.5  # standard errors
 _LEAST_DRIFT = 0.005  # of the item's share in the whole file
@@ -39,9 +38,20 @@ def check_settled(questionnaire: Questionnaire, progress: Progress) -> None:
         )
 
 
-def log_likelihood(models: Conditionals, state: Array) -> Array:
+def check_overlap(questionnaire: Questionnaire, never_together: list[tuple[int, int]]) -> None:
+    if never_together:
+        pairs = listing((tuple(map(questionnaire.name, pair)) for pair in never_together), 3)
+        warn(
+            f"No row answered both items of {len(never_together):,} pair(s): {pairs}. Their "
+            "relation cannot be learned, so the completed file has only what the other columns "
+            "imply. Publish no figure that joins the two.",
+            FewCompleteCasesWarning,
+        )
+
+
+def log_likelihood(models: Conditionals, state: Array, numbers: Array) -> Array:
     """Add up, in each row (n_rows,), the log-chance of each answer given the others."""
-    grid, total = models.grid, np.zeros(len(state))
+    grid, total = models.predictors.grid, np.zeros(len(state))
     for item in grid.items:
         level = state[:, item] - grid.starts[item]
         total[state[:, item] == grid.unknown] += np.log(_LEAST_CHANCE)
@@ -49,8 +59,9 @@ def log_likelihood(models: Conditionals, state: Array) -> Array:
         if len(rows):
             # A gate's followers would give it away.
             predict = models.leading.get(item, models.full[item])
-            logits = predict(state[rows], sparse_indicators(state[rows], grid.width))
+            logits = predict(state[rows], numbers[rows])
             chances = np.exp(logits - logits.max(axis=1, keepdims=True), dtype=np.float64)
+            chances = models.outcomes[item].by_level(chances.T).T
             own = chances[np.arange(len(rows)), level[rows]] / chances.sum(axis=1)
             total[rows] += np.log(own.clip(_LEAST_CHANCE))
     return total

@@ -1,5 +1,6 @@
 """Learn what the columns of a file hold, and how many levels that takes."""
 
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn_jointimpute._data.label_checks import check_labels
 from sklearn_jointimpute._data.labels import locate, plain
 from sklearn_jointimpute._data.missing import is_interval, is_missing
 from sklearn_jointimpute._data.missing_checks import check_text_codes
-from sklearn_jointimpute._data.numbers import read_distinct
+from sklearn_jointimpute._data.numbers import Distinct, read_distinct
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.chained.kinds import NUMERIC, kind_of
 from sklearn_jointimpute._imputers.chained.levels import (
@@ -40,9 +41,35 @@ class Declared(NamedTuple):
     units: dict[int, int]  # the column that names the unit of each shared item
     inheriting: list[tuple[int, int]]  # an item, and a gate along with which it is skipped
     no_unit: dict[int, list[Any]]  # the missing codes of the columns that name units
+    clusters: dict[int, list[Any]]  # the units that fit saw, for each column of clusters
 
     def conditions(self) -> list[Condition]:
         return [*(one for own in self.skips.values() for one in own), *self.forbidden]
+
+    def read_units(self, table: Table, position: int) -> Distinct:
+        return read_distinct(
+            table, Variable(None, position, False, self.no_unit[position], [], False)
+        )
+
+    def with_units(self, table: Table, order: Array | None) -> "Declared":
+        """Learn the units of the clusters, as their first rows come."""
+        clusters = {}
+        for position in self.clusters:
+            column = self.read_units(table, position)
+            codes = column.codes if order is None else column.codes[order]
+            codes, first, sizes = np.unique(
+                codes[codes >= 0], return_index=True, return_counts=True
+            )
+            if len(codes) < 2 or sizes.max() < 2:
+                raise InputError(
+                    f"clusters names column {table.names[position]!r}, which has {len(codes):,} "
+                    f"unit(s) in {sizes.sum():,} row(s). It needs several units, some of which "
+                    "have several rows."
+                )
+            clusters[position] = labels_of(
+                column._replace(values=column.values[codes[first.argsort()]])
+            )
+        return self._replace(clusters=clusters)
 
 
 def learn_columns(
@@ -73,9 +100,16 @@ def learn_columns(
             else len(real) < len(named) or (used > given).any()
         )
         as_codes = position in roles["categorical"] + roles["balance_by"] or not given.any()
-        if kind_of(column, variable, as_codes) == NUMERIC:
+        if position in roles["numeric"] and not column.is_numeric():
+            raise InputError(
+                f"numeric names column {variable.name!r}, which does not hold only numbers. "
+                "Convert it, or name its codes in missing_values."
+            )
+        if (position in roles["numeric"] and given.any()) or kind_of(
+            column, variable, as_codes
+        ) == NUMERIC:
             values = column.values[column.values.astype(np.float64).argsort(kind="stable")]
-            labels = values.tolist() if values.dtype != object else list(map(plain, values))
+            labels = labels_of(column._replace(values=values))
             # A list such as range(16) may well have values to spare.
             if max(locate(real, labels), default=0) < 0 or any(map(is_interval, real)):
                 check_named(variable, real, labels, _SOURCE)
@@ -90,17 +124,24 @@ def learn_columns(
             _check_text(variable)
             check_named(variable, real, variable.labels, _SOURCE)
             codebook.append(variable)
-            levels.append(
-                Levels(
-                    learn_categories(variable, codes[used, 0], real), None, np.empty(0), bool(blank)
-                )
-            )
+            labels = learn_categories(variable, codes[used, 0], real)
+            valued = not (as_codes or column.declared) and all(map(_is_finite, labels))
+            levels.append(Levels(labels, None, np.empty(0), bool(blank), valued))
     _check_size(levels[:-1], codebook[:-1], codebook[-1], levels[-1].size)
     return codebook, levels
 
 
+def labels_of(column: Distinct) -> list[Any]:
+    values = column.values
+    return list(values.tolist() if values.dtype.kind in "biufU" else map(plain, values))
+
+
 def is_blank(variable: Variable, label: Any) -> bool:
     return is_missing(variable.missing, label)
+
+
+def _is_finite(label: Any) -> bool:
+    return isinstance(label, Real) and abs(label) < 1e300
 
 
 def _ignores_blank(skips: Skips, gate: Variable) -> bool:

@@ -4,13 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_jointimpute._arrays import group_rows
+from sklearn_jointimpute._data.codebook import Codebook
 from sklearn_jointimpute._data.labels import locate
-from sklearn_jointimpute._imputers.chained.balance import balance, table_metric
+from sklearn_jointimpute._imputers.chained.balance import balance
+from sklearn_jointimpute._imputers.chained.clusters import Clusters
+from sklearn_jointimpute._imputers.chained.format_2 import draw_values
+from sklearn_jointimpute._imputers.chained.guessing import N_COPIES, guess, mean_chances
+from sklearn_jointimpute._imputers.chained.learned import Learned
+from sklearn_jointimpute._imputers.chained.moments import Moments
 from sklearn_jointimpute._imputers.chained.questionnaire import Batch, Questionnaire
 from sklearn_jointimpute._imputers.chained.sampler import Conditionals, Sampler
-from sklearn_jointimpute._imputers.chained.values import Donors, draw_values
+from sklearn_jointimpute._imputers.chained.switches import Totals
+from sklearn_jointimpute._imputers.chained.tables import Tables, table_metric
 from sklearn_jointimpute._typing import Array
+from sklearn_jointimpute.exceptions import InputError
 
 
 class Completer(NamedTuple):
@@ -18,10 +25,49 @@ class Completer(NamedTuple):
 
     questionnaire: Questionnaire
     models: Conditionals
-    donors: dict[int, Donors]  # of the numeric items
-    n_sweeps: int
-    shares: Array  # (width,) of each level among those who answered
+    learned: Learned
     domains: list[int]  # the columns of balance_by
+
+    def in_context(self, batch: Batch) -> Batch:
+        """Add what each row's clusters tell."""
+        if not self.learned.clusters:
+            return batch
+        clusters = Clusters(*self.learned.clusters)
+        return batch._replace(gaps=clusters.attach(self.models.predictors, batch.gaps))
+
+    def guessed(self, batch: Batch) -> tuple[Codebook, Array]:
+        """Guess from each row's answers alone. Returns the items with their new labels, and codes."""
+        if self.learned.bin_donors:
+            raise InputError(
+                "This imputer was saved before fill='best_guess' existed. Fit it again."
+            )
+        grid, rows = self.questionnaire.grid, np.arange(len(batch.gaps.state))
+        incomplete = rows[(batch.gaps.state == grid.unset).any(axis=1)]
+        copies = batch.repeated(incomplete, N_COPIES)
+        keys = np.tile(np.arange(N_COPIES, dtype=np.uint64), len(incomplete))
+        with copies._replace(
+            order=copies.order if batch.order is None else batch.order[copies.order]
+        ).explaining():
+            chances = mean_chances(
+                self._settled(Sampler(self.models, copies.gaps, keys, copies=N_COPIES))
+            )
+        sampler = Sampler(
+            self.models, batch.gaps._replace(likeness={}), np.zeros(len(rows), np.uint64)
+        )
+        sampler.start()
+        items = dict(zip(grid.items, batch.items, strict=True))
+        whole = {item for item in self.learned.donors if isinstance(items[item].labels[0], int)}
+        guess(sampler, chances, whole)
+        values = self.values(batch, sampler)
+        for item in self.learned.donors:
+            column, rows = values[:, item - grid.items[0]], sampler.rows[item]
+            rows = rows[(column[rows] >= 0) & ~sampler.copied(item, rows)]
+            numbers, inverse = np.unique(
+                np.asarray(sampler.current(item, rows).number), return_inverse=True
+            )
+            labels, column[rows] = items[item].labels, len(items[item].labels) + inverse
+            items[item] = items[item]._replace(labels=[*labels, *map(type(labels[0]), numbers)])
+        return [*items.values()], values
 
     def independent(self, batch: Batch, keys: Array) -> Sampler:
         """Draw each row as a function of its answers and its key (n_rows,)."""
@@ -36,15 +82,19 @@ class Completer(NamedTuple):
         return self._settled(Sampler(self.models, batch.gaps, keys, copies=count))
 
     def balanced(self, batch: Batch, rng: np.random.Generator) -> Sampler:
-        """Draw so that the two-way tables meet their expectation."""
-        grid, keys = self.models.grid, np.zeros(len(batch.gaps.state), np.uint64)
+        """Draw so that the two-way tables and the sums of products meet their expectation."""
+        grid, keys = self.questionnaire.grid, np.zeros(len(batch.gaps.state), np.uint64)
         sampler = self._settled(Sampler(self.models, batch.gaps, keys, rng))
-        balance(sampler, table_metric(grid, self.shares, self.domains), rng)
+        learned = self.learned
+        totals: list[Totals] = [Tables(sampler, table_metric(grid, learned.shares, self.domains))]
+        if learned.terms or self.models.predictors.n_numeric:
+            totals.append(Moments(sampler, learned.read_contrasts(), learned.terms))
+        balance(sampler, totals, rng)
         return sampler
 
     def values(self, batch: Batch, sampler: Sampler) -> Array:
         """Give the codes (n_rows, n_items), with -1 where a cell stays as it was."""
-        grid = self.models.grid
+        grid = self.questionnaire.grid
         values = np.full((len(sampler.state), len(grid.items)), -1, np.int32, order="F")
         for column, item, variable in zip(values.T, grid.items, batch.items, strict=True):
             rows, levels = sampler.rows[item], grid.levels[item]
@@ -55,18 +105,17 @@ class Completer(NamedTuple):
                 column[rows], rows, level = copied, rows[copied < 0], level[copied < 0]
             if not len(rows):
                 continue
-            if item not in self.donors:
+            if levels.cuts is None:
                 column[rows] = np.array(locate(levels.labels, variable.labels))[level]
-            elif item in batch.copies:
-                unit = group_rows(batch.gaps.units[item][rows])[0]
-                first = np.lexsort((sampler.keys[rows], unit))[np.bincount(unit).cumsum() - 1]
-                column[rows] = draw_values(sampler, item, self.donors[item], rows[first])[unit]
+            elif self.learned.bin_donors:
+                column[rows] = draw_values(sampler, item, self.learned.bin_donors, rows)
             else:
-                column[rows] = draw_values(sampler, item, self.donors[item], rows)
+                given = np.array(self.questionnaire.codebook[item - 1].labels, dtype=np.float64)
+                column[rows] = given.searchsorted(sampler.current(item, rows).number)
         return values
 
     def _settled(self, sampler: Sampler) -> Sampler:
         sampler.start()
-        for _ in range(self.n_sweeps):
+        for _ in range(self.learned.n_sweeps):
             sampler.sweep()
         return sampler

@@ -16,19 +16,31 @@ from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
 from sklearn_jointimpute._imputers.base import Imputer
 from sklearn_jointimpute._imputers.chained import roles as find
-from sklearn_jointimpute._imputers.chained.checks import check_settled, log_likelihood
+from sklearn_jointimpute._imputers.chained.checks import (
+    check_overlap,
+    check_settled,
+    log_likelihood,
+)
 from sklearn_jointimpute._imputers.chained.columns import Declared, learn_columns
 from sklearn_jointimpute._imputers.chained.completing import Completer
-from sklearn_jointimpute._imputers.chained.fitting import enough_sweeps, numeric_donors, prepare
+from sklearn_jointimpute._imputers.chained.fitting import enough_sweeps, prepare
 from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
-from sklearn_jointimpute._imputers.chained.learning import Learned, Progress, Training, learn
+from sklearn_jointimpute._imputers.chained.learned import Learned
+from sklearn_jointimpute._imputers.chained.learning import Progress, Settings, learn
 from sklearn_jointimpute._imputers.chained.levels import Levels
 from sklearn_jointimpute._imputers.chained.model import ChainedModel
 from sklearn_jointimpute._imputers.chained.questionnaire import Batch, Questionnaire
-from sklearn_jointimpute._imputers.chained.values import Donors
+from sklearn_jointimpute._imputers.chained.sampler import Sampler
+from sklearn_jointimpute._imputers.chained.training import Training
 from sklearn_jointimpute._messages import progress_bar
 from sklearn_jointimpute._models import check_classifier, seeded, weight_keyword
-from sklearn_jointimpute._options import check_flag, check_integer, check_jobs, draw_seed
+from sklearn_jointimpute._options import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_jobs,
+    draw_seed,
+)
 from sklearn_jointimpute._protocols import ImputationModel
 from sklearn_jointimpute._typing import Array, Columns, Seed
 from sklearn_jointimpute.exceptions import InputError
@@ -148,9 +160,10 @@ class ChainedImputer(Imputer, FixedAtFit):
         "_levels": Levels,
         "_declared": Declared,
         "_learned": Learned,
-        "_donors": Donors,
     }
-    _read_when_used = frozenset({"balance", "add_indicator", "random_state", "n_jobs", "verbose"})
+    _read_when_used = frozenset(
+        {"fill", "balance", "add_indicator", "random_state", "n_jobs", "verbose"}
+    )
 
     def __init__(
         self,
@@ -158,9 +171,13 @@ class ChainedImputer(Imputer, FixedAtFit):
         *,
         covariates: Columns = None,
         categorical: Columns = None,
+        numeric: Columns = None,
+        clusters: Columns = None,
+        interactions: Any = "auto",
         skips: Any = None,
         forbidden: Any = None,
         shared_items: Any = None,
+        fill: str = "draw",
         balance: bool = True,
         balance_by: Columns = None,
         estimator: Any = None,
@@ -176,9 +193,13 @@ class ChainedImputer(Imputer, FixedAtFit):
         self.items = items
         self.covariates = covariates
         self.categorical = categorical
+        self.numeric = numeric
+        self.clusters = clusters
+        self.interactions = interactions
         self.skips = skips
         self.forbidden = forbidden
         self.shared_items = shared_items
+        self.fill = fill
         self.balance = balance
         self.balance_by = balance_by
         self.estimator = estimator
@@ -255,7 +276,10 @@ class ChainedImputer(Imputer, FixedAtFit):
             A copy of ``X``, of the same kind, in which only the gaps of the items changed.
         """
         table, batch, ids = self._fit(X, sample_weight)
-        return self._impute(self._completer(), table, batch, ids, [draw_seed(self.random_state)])
+        completer = self._completer()
+        return self._impute(
+            completer, table, completer.in_context(batch), ids, [draw_seed(self.random_state)]
+        )
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Give the log-likelihood of each answer given the row's others, summed within the row.
@@ -281,7 +305,8 @@ class ChainedImputer(Imputer, FixedAtFit):
         self._check_comparable(self._roles["covariates"], "covariates")
         weights = read_weights(table, self._position("weight_column"), sample_weight)
         completer = self._completer()
-        scores = log_likelihood(completer.models, completer.questionnaire.state(table))
+        gaps = self._batch(completer, table, weights).gaps
+        scores = log_likelihood(completer.models, gaps.state, gaps.numbers)
         return float(np.average(scores, weights=weights))
 
     def __imputation_model__(self, table: Table, weights: Array) -> ImputationModel:
@@ -290,18 +315,31 @@ class ChainedImputer(Imputer, FixedAtFit):
                 "Standard errors need the built-in model, since a classifier cannot be fitted "
                 "again in every replicate without noise that swamps them. Leave estimator out."
             )
+        self._check_drawn()
         completer = self._completer()
-        batch = self._batch(completer.questionnaire, table, weights)
-        return ChainedModel(self, completer, self._learned, batch, table, weights)
+        return ChainedModel(self, completer, self._batch(completer, table, weights), table, weights)
+
+    def __replicate__(self, X: Any, weights: Array, factors: Array) -> Any:
+        self._check_drawn()
+        self._fit(X, weights, factors)
+        return self
+
+    def _check_drawn(self) -> None:
+        if self.fill != "draw":
+            raise InputError(
+                "fill='best_guess' is for prediction: its values vary less than answers do, and "
+                "no standard error allows for that. Leave fill out."
+            )
 
     @property
     def _balances(self) -> bool:
-        return bool(self.balance)
+        return bool(self.balance) and self.fill == "draw"
 
     def _find_roles(self, table: Table) -> Roles:
         return find.roles(self, table, find.declared(self, table))
 
     def _check_options(self) -> None:
+        check_choice("fill", self.fill, ["draw", "best_guess"])
         check_flag("balance", self.balance)
         check_flag("add_indicator", self.add_indicator)
         check_jobs(self.n_jobs)
@@ -318,7 +356,9 @@ class ChainedImputer(Imputer, FixedAtFit):
                     f"estimator must take sample_weight, which {self.estimator!r} does not."
                 )
 
-    def _fit(self, X: Any, sample_weight: Any) -> tuple[Table, Batch, Array | None]:
+    def _fit(
+        self, X: Any, sample_weight: Any, factors: Array | None = None
+    ) -> tuple[Table, Batch, Array | None]:
         """Fit, and keep the work that ``transform`` would repeat on the same rows."""
         self._check_options()
         if is_dask_dataframe(X):
@@ -326,36 +366,47 @@ class ChainedImputer(Imputer, FixedAtFit):
                 "ChainedImputer is fitted in memory. Fit it on a sample, such as "
                 "X.sample(frac=0.1).compute(), then transform the Dask DataFrame."
             )
-        table, seed = as_table(X), draw_seed(self.random_state)
+        unseeded = self.random_state is None and self.fill == "best_guess"
+        table, seed = as_table(X), draw_seed(0 if unseeded else self.random_state)
         declared = find.declared(self, table)
         roles = find.roles(self, table, declared)
         check_weight_codes(table, self.missing_values, only(roles["weight_column"]))
         weights = _relative(read_weights(table, only(roles["weight_column"]), sample_weight))
         ids, order = _sorted_ids(table, roles)
+        declared = declared.with_units(table, order)
         codebook, levels = learn_columns(table, roles, declared, self.missing_values, weights)
         questionnaire = Questionnaire(codebook, levels, declared).inheriting(table, weights)
         batch, training = prepare(questionnaire, table, weights, order)
         fingerprint = digest_codes(batch.gaps.state)
-        learned, progress = self._learn(batch, training, seed, fingerprint)
+        named = find.read_interactions(table, self.interactions)
+        named = [[questionnaire.column[at] for at in columns] for columns in named]
+        factors = factors if factors is None or order is None else factors[order]
+        learned, progress = self._learn(batch, training, named, factors, [seed, fingerprint, 0])
+        check_overlap(questionnaire, learned.never_together)
         check_settled(questionnaire, progress)
-        donors = numeric_donors(questionnaire, table, order, progress.sampler, training.answered)
 
         self._remember_columns(table)
         self._roles, self._codebook, self._levels = roles, codebook, levels
-        self._declared, self._learned, self._donors = questionnaire.declared, learned, donors
+        self._declared, self._learned = questionnaire.declared, learned
         self._seed, self._fingerprint = seed, fingerprint
         self._weighted_apart = sample_weight is not None
         self._describe(questionnaire, progress)
         return table, batch, ids
 
     def _learn(
-        self, batch: Batch, training: Training, seed: int, fingerprint: int
+        self,
+        batch: Batch,
+        training: Training,
+        named: list[list[int]],
+        factors: Array | None,
+        entropy: list[int],
     ) -> tuple[Learned, Progress]:
-        n_sweeps = enough_sweeps(training) if isinstance(self.n_sweeps, str) else self.n_sweeps
-        estimator = None if self.estimator is None else seeded(self.estimator, seed % 2**32)
-        rng = np.random.default_rng([seed, fingerprint, 0])
-        with progress_bar(self.verbose, n_sweeps, "sweeps") as advance, batch.explaining():
-            return learn(training, n_sweeps, estimator, rng, self.n_jobs, advance)
+        sweeps = enough_sweeps(training) if isinstance(self.n_sweeps, str) else [self.n_sweeps] * 2
+        estimator = None if self.estimator is None else seeded(self.estimator, entropy[0] % 2**32)
+        finds = self.interactions is not None
+        settings = Settings(sweeps[0], sweeps[1], named, finds, estimator, self.n_jobs, factors)
+        with progress_bar(self.verbose, sweeps[0], "sweeps") as advance, batch.explaining():
+            return learn(training, settings, np.random.default_rng(entropy), advance)
 
     def _describe(self, questionnaire: Questionnaire, progress: Progress) -> None:
         """Set the public attributes."""
@@ -366,6 +417,9 @@ class ChainedImputer(Imputer, FixedAtFit):
         self.categories_ = [label_array(variable.labels) for variable in items]
         pairs = zip(codebook, levels[1:], strict=True)
         self.kinds_ = {v.name: CATEGORICAL if own.cuts is None else NUMERIC for v, own in pairs}
+        column = self._learned.read_contrasts().column
+        joined = dict.fromkeys(tuple(column[[*term]].tolist()) for term in self._learned.terms)
+        self.interactions_ = [tuple(map(questionnaire.name, own)) for own in joined]
         self.n_sweeps_ = len(next(iter(progress.trace.values()))) - 1
         self.trace_ = {
             questionnaire.name(item): dict(zip(levels[item].names(), shares.T, strict=True))
@@ -376,22 +430,23 @@ class ChainedImputer(Imputer, FixedAtFit):
     def _completer(self) -> Completer:
         questionnaire = Questionnaire(self._codebook, self._levels, self._declared)
         grid = questionnaire.grid
-        numeric = [item for item in grid.items if grid.levels[item].cuts is not None]
         return Completer(
             questionnaire,
             self._learned.conditionals(grid, questionnaire.rules),
-            dict(zip(numeric, self._donors, strict=True)),
-            self.n_sweeps_,
-            self._learned.shares,
+            self._learned,
             [questionnaire.column[position] for position in self._roles["balance_by"]],
         )
 
     def _batch(
-        self, questionnaire: Questionnaire, table: Table, weights: Array, order: Array | None = None
+        self, completer: Completer, table: Table, weights: Array, order: Array | None = None
     ) -> Batch:
-        possible = questionnaire.with_blanks(self._learned.shares > 0)
-        return questionnaire.batch(
-            table, questionnaire.state(table), _relative(weights), possible, order
+        questionnaire = completer.questionnaire
+        state, possible = (
+            questionnaire.state(table),
+            questionnaire.with_blanks(self._learned.shares > 0),
+        )
+        return completer.in_context(
+            questionnaire.batch(table, state, _relative(weights), possible, order)
         )
 
     def _fill_partition(self, partition: Any, seed: list[int]) -> Any:
@@ -405,7 +460,7 @@ class ChainedImputer(Imputer, FixedAtFit):
         if not (self._balances or self._declared.units):
             weights = np.ones(table.n_rows)
         ids, order = _sorted_ids(table, self._roles)
-        batch = self._batch(completer.questionnaire, table, weights, order)
+        batch = self._batch(completer, table, weights, order)
         if digest_codes(batch.gaps.state) != self._fingerprint:
             completer.questionnaire.broken(batch.gaps.state)
         return self._impute(completer, table, batch, ids, seed)
@@ -415,20 +470,26 @@ class ChainedImputer(Imputer, FixedAtFit):
     ) -> Any:
         names = self._indicator_names(table.names)
         table.check_free(names)
-        rng = self._generator(table, batch, ids, seed)
         with batch.explaining():
-            if self.balance:
-                sampler = completer.balanced(batch, rng)
+            if self.fill == "best_guess":
+                items, values = completer.guessed(batch)
             else:
-                random = rng.integers(2**64, size=table.n_rows, dtype=np.uint64)
-                sampler = completer.independent(
-                    batch, random if ids is None else self._id_keys(ids)
+                sampler = self._draw(
+                    completer, batch, ids, self._generator(table, batch, ids, seed)
                 )
-        values = completer.values(batch, sampler)
+                items, values = batch.items, completer.values(batch, sampler)
         if batch.order is not None:
             values = values[batch.order.argsort()]
         flags = dict(zip(names, np.ascontiguousarray(values.T >= 0), strict=False))
-        return table.completed(fills_of(batch.items, np.arange(table.n_rows), values), flags)
+        return table.completed(fills_of(items, np.arange(table.n_rows), values), flags)
+
+    def _draw(
+        self, completer: Completer, batch: Batch, ids: Array | None, rng: np.random.Generator
+    ) -> Sampler:
+        if self.balance:
+            return completer.balanced(batch, rng)
+        random = rng.integers(2**64, size=len(batch.gaps.state), dtype=np.uint64)
+        return completer.independent(batch, random if ids is None else self._id_keys(ids))
 
     def _generator(
         self, table: Table, batch: Batch, ids: Array | None, seed: list[int]

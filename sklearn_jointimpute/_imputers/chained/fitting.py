@@ -3,18 +3,18 @@
 import numpy as np
 
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._imputers.chained.learning import Training, effective
-from sklearn_jointimpute._imputers.chained.levels import read_numbers
+from sklearn_jointimpute._imputers.chained.overlap import Overlap
 from sklearn_jointimpute._imputers.chained.questionnaire import Batch, Questionnaire
-from sklearn_jointimpute._imputers.chained.sampler import Gaps, Sampler
+from sklearn_jointimpute._imputers.chained.sampler import Gaps
+from sklearn_jointimpute._imputers.chained.training import Training, effective
 from sklearn_jointimpute._imputers.chained.unasked import check_asked
-from sklearn_jointimpute._imputers.chained.values import Donors, learn_donors
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import WeightWarning
 
 _FAR_LIGHTER = 50
 _MANY_LIGHT = 30
+_MOST_SWEEPS = 200
 
 
 def prepare(
@@ -46,27 +46,11 @@ def _check_light_rows(questionnaire: Questionnaire, gaps: Gaps) -> None:
         )
 
 
-def enough_sweeps(training: Training) -> int:
-    """Take more sweeps when more is missing, of all the items or of one."""
+def enough_sweeps(training: Training) -> tuple[int, int]:
+    """Give the sweeps that the equations take to settle, and those that the draws take."""
     grid, gaps = training.grid, training.gaps
     share = np.average(gaps.state[:, grid.items] == grid.unset, axis=0, weights=gaps.weights)
-    return 4 + int(16 * max(share.mean(), share.max() / 2))
-
-
-def numeric_donors(
-    questionnaire: Questionnaire,
-    table: Table,
-    order: Array | None,
-    sampler: Sampler,
-    answered: Array,
-) -> list[Donors]:
-    """Learn the donors of each numeric item, from a chain that has settled."""
-    grid, donors = questionnaire.grid, []
-    for item in grid.items:
-        if grid.levels[item].cuts is not None:
-            variable = questionnaire.codebook[item - 1]
-            labels = np.array(variable.labels, dtype=np.float64)
-            codes = labels.searchsorted(read_numbers(table, variable))
-            codes = codes if order is None else codes[order]
-            donors.append(learn_donors(sampler, item, labels, codes, answered[item]))
-    return donors
+    to_draw = 4 + int(16 * max(share.mean(), share.max() / 2))
+    # The fits of the last half are averaged, and then keep about 1% of the first one's error.
+    to_learn = int(-7 / np.log(max(Overlap.of(training).rate, 0.01)))
+    return min(max(to_learn, to_draw), _MOST_SWEEPS), to_draw

@@ -40,7 +40,7 @@ def _shell(n_rows: int, n_columns: int, width: int, transposed: bool) -> Any:
 _recent_shell = lru_cache(256)(_shell)
 
 
-def dense_runs(state: Array, width: int) -> Iterator[tuple[slice, Array]]:
+def _dense_runs(state: Array, width: int) -> Iterator[tuple[slice, Array]]:
     """Yield runs of rows with their indicators (n_run, width), which the next run overwrites."""
     dense = np.zeros((min(len(state), ROWS_AT_ONCE), width), np.float32)
     flat, first = dense.ravel(), np.arange(len(dense))[:, None] * width
@@ -54,6 +54,6 @@ def dense_runs(state: Array, width: int) -> Iterator[tuple[slice, Array]]:
 def cross_tables(state: Array, weights: Array, width: int) -> Array:
     """Give all weighted two-way tables (width, width). The last two levels mean nothing."""
     tables = np.zeros((width, width))
-    for rows, dense in dense_runs(state, width):
+    for rows, dense in _dense_runs(state, width):
         tables += dense.T @ (dense * weights[rows, None].astype(np.float32))
     return tables

@@ -1,70 +1,49 @@
-"""Learn the equations: fit them, draw the gaps from them, and repeat."""
+"""Learn the equations: fit them, draw the gaps from them, and repeat (stochastic EM)."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._imputers.chained import classifiers
-from sklearn_jointimpute._imputers.chained.contrasts import Contrasts, learn_contrasts
-from sklearn_jointimpute._imputers.chained.equations import NEVER, UNSEEN, Equation, Equations
+from sklearn_jointimpute._imputers.chained.clusters import learn_clusters
+from sklearn_jointimpute._imputers.chained.contrasts import learn_contrasts
+from sklearn_jointimpute._imputers.chained.equations import (
+    NEVER,
+    UNSEEN,
+    Equation,
+    Equations,
+    Evidence,
+)
 from sklearn_jointimpute._imputers.chained.indicators import cross_tables
-from sklearn_jointimpute._imputers.chained.levels import Grid
+from sklearn_jointimpute._imputers.chained.interactions import find_terms, named_terms, with_terms
+from sklearn_jointimpute._imputers.chained.learned import Learned
+from sklearn_jointimpute._imputers.chained.overlap import Overlap
+from sklearn_jointimpute._imputers.chained.predictors import Design, Predictors
 from sklearn_jointimpute._imputers.chained.priors import measure_lightness
-from sklearn_jointimpute._imputers.chained.sampler import Conditionals, Gaps, Predict, Sampler
+from sklearn_jointimpute._imputers.chained.sampler import Gaps, Sampler
 from sklearn_jointimpute._imputers.chained.silence import learn_silence
 from sklearn_jointimpute._imputers.chained.solver import Solver
-from sklearn_jointimpute._imputers.chained.ties import Rules, find_followers, unseen_pairs
-from sklearn_jointimpute._persistence import pack_matrix, unpack_matrix
+from sklearn_jointimpute._imputers.chained.ties import find_followers, unseen_pairs
+from sklearn_jointimpute._imputers.chained.training import Training
+from sklearn_jointimpute._persistence import pack_matrix
 from sklearn_jointimpute._typing import Array
 
 _ENOUGH = 0.02  # of log-likelihood left to gain, a coefficient; sampling noise is 0.5
+_MOST_ROWS = 2**15  # enough to measure the features
 
 
-class Learned(NamedTuple):
-    """All that the sampler needs, as it is saved. Dicts are by an item's column."""
+class Settings(NamedTuple):
+    """What the user asked of the fit."""
 
-    order: list[int]
-    followers: dict[int, list[int]]
-    first: dict[int, Array]  # (width, n_levels) the logits of the indicators
-    full: dict[int, Array]
-    leading: dict[int, Array]
-    silence: dict[int, Array]
-    classifiers: dict[tuple[int, bool], Any]  # in place of `full`, and of `leading` if True
-    shares: Array  # (width,) of each level among those who answered
-    contrasts: tuple[Any, Array, Array, Array]
-    prior_variance: Array  # (n_outputs, n_features) of the full, then the leading equations
-
-    def equations(self) -> list[Equation]:
-        """List the full equations, then the leading ones."""
-        return _equations(self.order, self.followers)
-
-    def read_contrasts(self) -> Contrasts:
-        return Contrasts(unpack_matrix(self.contrasts[0]), *self.contrasts[1:])
-
-    def conditionals(self, grid: Grid, rules: Rules) -> Conditionals:
-        first, full, leading = (
-            {item: _linear(logits) for item, logits in own.items()}
-            for own in (self.first, self.full, self.leading)
-        )
-        for (item, leads), fitted in self.classifiers.items():
-            hidden, linear = (self.followers[item], self.leading) if leads else ([], self.full)
-            reader = classifiers.Reader(grid, self.shares, Equation(item, hidden))
-            (leading if leads else full)[item] = partial(reader.predict, fitted, linear[item])
-        return Conditionals(
-            grid, rules, self.order, self.followers, first, full, leading, self.silence
-        )
-
-
-class Training(NamedTuple):
-    """The file to learn from."""
-
-    grid: Grid
-    rules: Rules
-    gaps: Gaps  # its weights add up to the effective sample size
-    answered: Array  # (n_columns, n_rows) the cells to learn from
+    n_sweeps: int
+    drawing_sweeps: int
+    named: list[list[int]]  # the columns of the interactions to keep
+    finds_terms: bool
+    estimator: Any
+    n_jobs: int | None
+    replicate: Array | None  # (n_rows,) factors of the weights, for all but the model's form
 
 
 class Progress(NamedTuple):
@@ -75,138 +54,183 @@ class Progress(NamedTuple):
     sampler: Sampler
 
 
-def effective(weights: Array) -> Array:
-    """Scale weights to add up to the effective sample size, which the penalties are set against."""
-    return weights * np.float32(weights.sum(dtype=float) / np.square(weights, dtype=float).sum())
-
-
 def learn(
-    training: Training,
-    n_sweeps: int,
-    estimator: Any,
-    rng: np.random.Generator,
-    n_jobs: int | None,
-    advance: Callable[[int], Any],
+    training: Training, settings: Settings, rng: np.random.Generator, advance: Callable[[int], Any]
 ) -> tuple[Learned, Progress]:
-    """Fit the starting equations, then sweep. ``advance`` counts the sweeps."""
-    grid, rules, gaps, answered = training
-    weights = gaps.weights
-    order = _order(grid, rules, answered)
-    given = np.where(answered.T | (gaps.state == _blanks(grid)), gaps.state, np.int16(grid.unset))
-    tables = cross_tables(given, weights, grid.width)
-    counts = tables if np.ptp(weights) == 0 else cross_tables(given, weights > 0, grid.width)
-    unseen, contrasts = unseen_pairs(grid, counts, rules), learn_contrasts(grid, tables)
-    followers, shares = find_followers(grid, order, rules, unseen, counts), _shares(grid, tables[0])
-    with np.errstate(divide="ignore"):
-        margins = np.log(shares).clip(NEVER)
-    correlation = contrasts.matrix.T @ (contrasts.matrix.T @ tables).T / tables[0, 0]
-    lightness = measure_lightness(contrasts, given, weights)
+    """Sweep with main effects, add the interactions, and average the last half of the fits.
 
-    def solver_of(listed: list[Equation]) -> Solver:
-        equations = Equations(grid, contrasts, listed)
-        return Solver(equations, equations.offsets(margins, unseen), correlation, lightness)
-
-    def improve(
-        solver: Solver, state: Array, n_steps: int, enough: float, priors: bool = True
-    ) -> None:
-        def evaluate(logits: Array, curvature: bool) -> Any:
-            return solver.equations.evaluate(
-                logits, state, answered, weights, curvature=curvature, n_jobs=n_jobs
-            )
-
-        solver.improve(evaluate, n_steps, enough, learn_priors=priors)
-
-    # A gap counts as the average answer here. That is exact for those who break off.
-    solver = solver_of([Equation(item, order[at + 1 :]) for at, item in enumerate(order)])
-    improve(solver, gaps.state, 3, 10 * _ENOUGH, False)
-    improve(solver, gaps.state, 6, 3 * _ENOUGH)
-    first = dict(zip(order, _split(solver, solver.coefficients), strict=True))
-    for item, logits in first.items():  # later answers that were given rule out theirs too
-        later = np.isin(grid.column_of, order[order.index(item) + 1 :])
-        logits[: grid.unset] += UNSEEN * (unseen[:, grid.span(item)] & later[:, None])
-    packed = pack_matrix(contrasts.matrix), *contrasts[1:]
-    learned = Learned(order, followers, first, {}, {}, {}, {}, shares, packed, np.empty(0))
-    keys = np.zeros(len(weights), np.uint64)
-    sampler = Sampler(learned.conditionals(grid, rules), gaps, keys, rng)
-    learned = learned._replace(silence=learn_silence(sampler, answered))
-    sampler.models = learned.conditionals(grid, rules)
-    sampler.start()
-    trace = [_imputed_shares(sampler)]
-
-    solver, kept = solver_of(learned.equations()), []
-    improve(solver, sampler.state, 4, 10 * _ENOUGH, False)
+    ``advance`` counts the sweeps.
+    """
+    n_sweeps, kept = settings.n_sweeps, []
+    chain = _Chain(training, settings.n_jobs, rng)
+    trace = [_imputed_shares(chain.sampler)]
     for sweep in range(n_sweeps):
-        improve(solver, sampler.state, 2 if sweep else 5, _ENOUGH)
+        chain.improve(2 if sweep else 5)
+        if sweep == n_sweeps // 4:
+            chain.add_terms(settings.named, settings.finds_terms)
+        if sweep == n_sweeps // 2 and settings.replicate is not None:
+            chain.reweight(settings.replicate, n_sweeps // 2)
         if sweep >= n_sweeps // 2:  # each fit has the noise of the draws that it saw
-            kept.append(solver.coefficients)
-        last = sweep == n_sweeps - 1
-        split = _split(solver, np.mean(kept, axis=0) if last else solver.coefficients)
-        leading = dict(zip(followers, split[len(order) :], strict=True))
-        learned = learned._replace(full=dict(zip(order, split, strict=False)), leading=leading)
-        if estimator is not None and sweep >= n_sweeps - 2:
-            fitted = classifiers.fit_all(
-                estimator,
-                learned.equations(),
-                grid,
-                shares,
-                sampler.state,
-                answered,
-                weights,
-                n_jobs,
-            )
-            learned = learned._replace(classifiers=fitted)
-        sampler.models = learned.conditionals(grid, rules)
-        sampler.sweep()
-        trace.append(_imputed_shares(sampler))
+            kept.append(chain.solver.coefficients)
+        if sweep == n_sweeps - 1:
+            chain.solver.coefficients = np.mean(kept, axis=0)
+        chain.sweep(settings.estimator if sweep >= n_sweeps - 2 else None)
+        trace.append(_imputed_shares(chain.sampler))
         advance(1)
+    solver, sampler = chain.solver, chain.sampler
     unfinished = [
         int(item) for item in solver.equations.items[solver.gain > 5] if len(sampler.rows[item])
     ]
-    by_item = {item: np.array([own[item] for own in trace]) for item in grid.items}
-    learned = learned._replace(prior_variance=solver.priors.variance)
+    known = sampler.state < training.grid.ends
+    # Skips may keep two items apart, and then no relation between them is made up.
+    apart = [pair for pair in chain.learned.never_together if known[:, pair].all(axis=1).any()]
+    by_item = {item: np.array([own[item] for own in trace]) for item in training.grid.items}
+    contrasts = pack_matrix(chain.contrasts.matrix), *chain.contrasts[1:]
+    learned = chain.learned._replace(
+        never_together=apart,
+        contrasts=contrasts,
+        prior_variance=solver.priors.variance,
+        n_sweeps=settings.drawing_sweeps,
+    )
     return learned, Progress(by_item, unfinished, sampler)
 
 
-def _equations(order: list[int], followers: dict[int, list[int]]) -> list[Equation]:
-    return [Equation(item, []) for item in order] + [Equation(*pair) for pair in followers.items()]
+class _Chain:
+    """The equations and the completed file, which are improved in turn."""
+
+    def __init__(self, training: Training, n_jobs: int | None, rng: np.random.Generator) -> None:
+        """Fit each item on the earlier ones, and fill the gaps from that."""
+        grid, rules, gaps = training.grid, training.rules, training.gaps
+        self.training, self.n_jobs, self.weights = training, n_jobs, gaps.weights
+        self.predictors, donors = training.read_numbers()
+        order, given = training.order(), training.given()
+        tables = Design(self.predictors, given, gaps.numbers).cross_products(gaps.weights)
+        counts = tables[: grid.width, : grid.width]
+        if np.ptp(gaps.weights) > 0:
+            counts = cross_tables(given, gaps.weights > 0, grid.width)
+        self.unseen, shares = unseen_pairs(grid, counts, rules), training.shares(tables[0])
+        self.contrasts = learn_contrasts(self.predictors, donors, tables)
+        clusters, apart = (), Overlap.of(training).never_together()
+        if gaps.clusters:
+            gaps, clusters = self._add_context(gaps)
+        for pair in apart:  # nothing is known of their relation, so it must not drift
+            for item, other in pair, pair[::-1]:
+                self.contrasts.serves[item, self.contrasts.of_column(other)] = False
+        followers = find_followers(grid, order, rules, self.unseen, counts)
+        saved = {item: tuple(donors[item]) for item in donors if item in grid.items}
+        self.learned = Learned(
+            *(order, followers, {}, {}, {}, {}, {}, shares, (), np.empty(0)),
+            *(tuple(self.predictors.layout), saved, [], [], 0, clusters, apart),
+        )
+        self.answers = training.answers(self.learned.conditionals(grid, rules).outcomes)
+        self._learns_priors = True
+
+        # A gap counts as the average answer here. That is exact for those who break off.
+        evidence = self._evidence(gaps.state, gaps.numbers)
+        self._measure_features(evidence)
+        solver = self._solver([Equation(item, order[at + 1 :]) for at, item in enumerate(order)])
+        solver.improve(evidence, 3, 10 * _ENOUGH, learn_priors=False)
+        solver.improve(evidence, 6, 3 * _ENOUGH)
+        first = dict(zip(order, _split(solver), strict=True))
+        for item in set(order) - set(donors):  # later answers that were given rule out theirs too
+            later = np.isin(grid.column_of, order[order.index(item) + 1 :])
+            first[item][: grid.unset] += UNSEEN * (self.unseen[:, grid.span(item)] & later[:, None])
+        self.learned = self.learned._replace(first=first)
+        keys = np.zeros(len(gaps.state), np.uint64)
+        self.sampler = Sampler(self.learned.conditionals(grid, rules), gaps, keys, rng)
+        self.learned = self.learned._replace(silence=learn_silence(self.sampler, training.answered))
+        self.sampler.models = self.learned.conditionals(grid, rules)
+        self.sampler.start()
+        self.evidence = self._evidence(self.sampler.state, self.sampler.numbers)
+        self.solver = self._solver(self.learned.equations())
+        self.solver.improve(self.evidence, 4, 10 * _ENOUGH, learn_priors=False)
+
+    def improve(self, n_steps: int) -> None:
+        self.solver.improve(self.evidence, n_steps, _ENOUGH, learn_priors=self._learns_priors)
+
+    def sweep(self, estimator: Any = None) -> None:
+        """Draw the gaps again, from the present equations or from clones of a classifier."""
+        learned, split = self.learned, _split(self.solver)
+        leading = dict(zip(learned.followers, split[len(learned.order) :], strict=True))
+        learned = learned._replace(
+            full=dict(zip(learned.order, split, strict=False)), leading=leading
+        )
+        if estimator is not None:
+            fitted = classifiers.fit_all(
+                estimator, learned.equations(), learned.shares, self.evidence, self.n_jobs
+            )
+            learned = learned._replace(classifiers=fitted)
+        self.learned = learned
+        self.sampler.models = learned.conditionals(self.training.grid, self.training.rules)
+        self.sampler.sweep()
+        self.evidence = self._evidence(self.sampler.state, self.sampler.numbers)
+
+    def add_terms(self, columns: list[list[int]], finds: bool) -> None:
+        earlier = self.solver
+        terms = named = named_terms(self.training.grid, self.contrasts, columns)
+        if finds:
+            found = find_terms(
+                earlier.equations, earlier.logits(earlier.coefficients), self.evidence
+            )
+            terms = list(dict.fromkeys(named + found))
+        if terms:
+            self.predictors, self.contrasts = with_terms(
+                self.contrasts, self.evidence, terms, named
+            )
+            self.learned = self.learned._replace(layout=tuple(self.predictors.layout), terms=terms)
+            self.evidence = self._evidence(self.sampler.state, self.sampler.numbers)
+            self._measure_features(self.evidence)
+            self.solver = self._solver(self.learned.equations())
+            self.solver.inherit(earlier)
+            self.improve(3)
+
+    def reweight(self, factors: Array, n_sweeps: int) -> None:
+        """Move to a replicate's weights. They are noisy, and would mislead the priors."""
+        self.weights, self._learns_priors = (self.weights * factors).astype(np.float32), False
+        donors = self.training.reweighted(self.learned.donors, self.weights)
+        self.learned = self.learned._replace(donors=donors)
+        self.solver.offsets = self._offsets(self.solver.equations)
+        self.solver.history.clear()
+        self.evidence = self.evidence._replace(weights=self.weights)
+        self.improve(5)
+        for _ in range(n_sweeps):
+            self.sweep()
+            self.improve(2)
+
+    def _add_context(self, gaps: Gaps) -> tuple[Gaps, Any]:
+        grid, layout = self.training.grid, self.predictors.layout
+        clusters = learn_clusters(self.predictors, self.contrasts, gaps)
+        gaps = clusters.attach(self.predictors, gaps)
+        context = gaps.numbers[gaps.weights > 0, len(grid.numeric) :]
+        self.contrasts = clusters.features(self.contrasts, context)
+        self.predictors = Predictors(grid, layout._replace(n_context=context.shape[1]))
+        return gaps, tuple(clusters)
+
+    def _evidence(self, state: Array, numbers: Array) -> Evidence:
+        return Evidence(Design(self.predictors, state, numbers), self.answers, self.weights)
+
+    def _measure_features(self, evidence: Evidence) -> None:
+        matrix, sample = self.contrasts.matrix, evidence.sample(_MOST_ROWS)
+        self._correlation = sample.design.cross_products(sample.weights, matrix)
+        self._lightness = measure_lightness(matrix, evidence)
+
+    def _solver(self, listed: list[Equation]) -> Solver:
+        equations = Equations(self.training.grid, self.contrasts, listed)
+        offsets = self._offsets(equations)
+        return Solver(equations, offsets, self._correlation, self._lightness, self.n_jobs)
+
+    def _offsets(self, equations: Equations) -> Array:
+        margins = {}
+        for item, outputs in self.contrasts.outputs.items():
+            totals = np.bincount(self.answers[item] + 1, self.weights, outputs.shape[1] + 1)[1:]
+            with np.errstate(divide="ignore"):
+                margins[item] = np.log(totals / totals.sum()).clip(NEVER)
+        return equations.offsets(margins, self.unseen)
 
 
-def _linear(logits: Array) -> Predict:
-    return partial(_product, logits)
-
-
-def _product(logits: Array, state: Array, indicators: Any) -> Array:
-    return np.asarray(indicators @ logits)
-
-
-def _split(solver: Solver, coefficients: Array) -> list[Array]:
-    logits, equations = solver.logits(coefficients), solver.equations
+def _split(solver: Solver) -> list[Array]:
+    logits, equations = solver.logits(solver.coefficients), solver.equations
     return [np.ascontiguousarray(logits[equations.span(at)].T) for at in range(equations.count)]
-
-
-def _blanks(grid: Grid) -> Array:
-    return np.array([grid.blank(c) if own.blank else -1 for c, own in enumerate(grid.levels)])
-
-
-def _order(grid: Grid, rules: Rules, answered: Array) -> list[int]:
-    """Order the items from the most complete, with gates before the items that they skip."""
-    order: list[int] = []
-
-    def place(item: int) -> None:
-        if item in grid.items and item not in order:
-            for gate in sorted({gate for clause in rules.skips.get(item, []) for gate in clause}):
-                place(gate)
-            order.append(item)
-
-    for item in np.argsort(-answered.sum(axis=1), kind="stable").tolist():
-        place(item)
-    return order
-
-
-def _shares(grid: Grid, totals: Array) -> Array:
-    totals = totals[: grid.unset].copy()
-    totals[[grid.blank(item) for item in grid.items if grid.levels[item].blank]] = 0
-    return np.append(ratio(totals, np.add.reduceat(totals, grid.starts)[grid.column_of]), [0, 0])
 
 
 def _imputed_shares(sampler: Sampler) -> dict[int, Array]:

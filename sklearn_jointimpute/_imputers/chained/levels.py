@@ -28,6 +28,7 @@ class Levels(NamedTuple):
     cuts: Array | None  # (n_bins - 1,) between the bins; None for a categorical column
     lowest: Array  # (n_bins,) the least value that fit saw in each
     blank: bool  # a level for the gap of a covariate, or for an item that was skipped
+    valued: bool = False  # the labels of a categorical column are numbers, and act as such
 
     @property
     def n_answers(self) -> int:
@@ -130,13 +131,15 @@ class Grid:
         self.n_columns = len(self.levels)
         self.items = range(self.n_columns - n_items, self.n_columns)
         self.column_of = np.arange(self.n_columns).repeat(self.sizes)
+        self.ends = self.starts + [own.n_answers for own in self.levels]  # of the answers
+        self.numeric = [at for at, own in enumerate(self.levels) if own.cuts is not None]
 
     def span(self, column: int) -> slice:
         return slice(int(self.starts[column]), int(self.starts[column] + self.sizes[column]))
 
     def blank(self, column: int) -> int:
         """Give the number of a column's blank level, which it must have."""
-        return int(self.starts[column] + self.levels[column].n_answers)
+        return int(self.ends[column])
 
     def state(self, columns: Sequence[Array]) -> Array:
         """Number the levels of the covariates and the items."""

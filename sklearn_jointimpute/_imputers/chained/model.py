@@ -5,18 +5,20 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from sklearn_jointimpute._arrays import expand_ranges, ratio, sum_rows
+from sklearn_jointimpute._arrays import expand_ranges, sum_rows
 from sklearn_jointimpute._data.codebook import MAX_CATEGORIES, encode
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._imputers.chained.completing import Completer
-from sklearn_jointimpute._imputers.chained.equations import Equations
+from sklearn_jointimpute._imputers.chained.equations import Equations, Evidence
 from sklearn_jointimpute._imputers.chained.fractions import N_COMPLETIONS, Cases, Fractions
-from sklearn_jointimpute._imputers.chained.learning import Learned, effective
+from sklearn_jointimpute._imputers.chained.learned import Learned
+from sklearn_jointimpute._imputers.chained.overlap import Overlap
+from sklearn_jointimpute._imputers.chained.predictors import Design
 from sklearn_jointimpute._imputers.chained.questionnaire import Batch
 from sklearn_jointimpute._imputers.chained.sampler import Sampler
 from sklearn_jointimpute._imputers.chained.sensitivity import Newton
+from sklearn_jointimpute._imputers.chained.training import Training, effective, read_outcomes
 from sklearn_jointimpute._messages import check_limit, listing, quietly
 from sklearn_jointimpute._protocols import Completions, ImputationModel, Lines, Sample
 from sklearn_jointimpute._typing import Array
@@ -35,7 +37,6 @@ class ChainedModel(ImputationModel):
         self,
         imputer: Any,
         completer: Completer,
-        learned: Learned,
         batch: Batch,
         table: Table,
         weights: Array,
@@ -46,13 +47,21 @@ class ChainedModel(ImputationModel):
             batch,
             weights,
         )
-        questionnaire, gaps, grid = completer.questionnaire, batch.gaps, completer.models.grid
-        for variable in (questionnaire.codebook[item - 1] for item in completer.donors):
+        questionnaire, gaps, grid = (
+            completer.questionnaire,
+            batch.gaps,
+            completer.questionnaire.grid,
+        )
+        for variable in (questionnaire.codebook[item - 1] for item in completer.learned.donors):
             what = f"distinct values of item {variable.name!r} for the standard errors to follow"
             check_limit(len(variable.labels), MAX_CATEGORIES, what, "Round it to fewer digits.")
         self.codebook, self.codes = encode(table, questionnaire.codebook)
         self.skipped = list(questionnaire.declared.skips)
-        self.numeric = [self.codebook[item - 1].position for item in completer.donors]
+        self.numeric = [self.codebook[item - 1].position for item in completer.learned.donors]
+        self.never_together = [
+            (self.codebook[a - 1].position, self.codebook[b - 1].position)
+            for a, b in completer.learned.never_together
+        ]
         n_cells = prod(len(self.codebook[item].labels) for item in self.items)
         self.one_table = not self.numeric and n_cells <= _MOST_JOINT_CELLS
         # A balanced draw is a small part of the variance, and each one takes a whole chain.
@@ -77,17 +86,9 @@ class ChainedModel(ImputationModel):
 
         with quietly():
             answered = questionnaire.answered(gaps.state, gaps.weights)
-        scaled = effective(gaps.weights)
-        self.unit = scaled.sum(dtype=np.float64) / weights.sum()
-        equations = Equations(grid, learned.read_contrasts(), learned.equations())
-        logits = np.hstack([*learned.full.values(), *learned.leading.values()]).T.copy()
-        state = gaps.state.copy()
-        state[rows] = sampler.state[::N_COMPLETIONS]
-        newton = Newton(equations, logits, learned.prior_variance, state, answered, scaled)
-        complete = Cases(state[~self.incomplete], answered[:, ~self.incomplete], *np.empty((3, 0)))
-        drawn = _cases(sampler, equations, answered[:, rows.repeat(N_COMPLETIONS)])
-        self.fractions = Fractions(equations, logits, newton, complete, drawn)
-        self.bins = [self._within_bins(item, answered[item], copies) for item in completer.donors]
+        self.unit = effective(gaps.weights).sum(dtype=np.float64) / weights.sum()
+        training = Training(grid, questionnaire.rules, gaps, answered)
+        self.fractions = _fractions(completer.learned, training, sampler, rows)
 
     def expect(self, lines: Lines, needed: Array) -> Completions:
         if (changed := (lines.codes != self.codes[lines.row]).any(axis=0)).any():
@@ -101,14 +102,10 @@ class ChainedModel(ImputationModel):
         change = (weight - self.weights[:, None]) * self.unit
         fraction = np.where(self.drawn, 1 / N_COMPLETIONS, 1)[:, None].repeat(weight.shape[1], 1)
         if self.incomplete.any() and np.abs(change).max() > 1e-12:
-            own = np.zeros((np.count_nonzero(self.drawn), weight.shape[1]), np.float32)
-            for donors, recipients in self.bins:
-                own += recipients @ (donors @ change)
             fractions = self.fractions.under(
                 change[~self.incomplete].T,
                 self.weights[self.incomplete] * self.unit,
                 change[self.incomplete].T,
-                np.ascontiguousarray(own.T).reshape(weight.shape[1], -1, N_COMPLETIONS),
             )
             fraction[self.drawn] = fractions.reshape(weight.shape[1], -1).T
         source, at = expand_ranges(np.append(0, self.stops)[lines.row], self.stops[lines.row])
@@ -128,40 +125,37 @@ class ChainedModel(ImputationModel):
                 sampler = self.completer.independent(self.batch, keys)
             yield self.completer.values(self.batch, sampler)[recipients]
 
-    def _within_bins(self, item: int, answered: Array, copies: Batch) -> tuple[Any, Any]:
-        """Let a numeric item's completions follow the mean of the donors in their bin.
 
-        Returns the maps from the rows' weights to a tilt of each bin, and from those to the
-        log-chances of the completions.
-        """
-        donors, at = self.completer.donors[item], item - self.completer.models.grid.items[0]
-        size, level = len(donors.score), donors.level
-        numbers = np.array(self.codebook[item - 1].labels, dtype=np.float64)
-        total = np.bincount(level, donors.weight, size)
-        numbers -= (np.bincount(level, donors.weight * numbers, size) / (total + 1e-300))[level]
-        spread = np.sqrt(ratio(np.bincount(level, donors.weight * numbers**2, size), total))
-        numbers = ratio(numbers, spread[level] * (np.bincount(level, donors.weight > 0)[level] > 1))
-
-        def matrix(codes: Array, used: Array, values: Array) -> Any:
-            rows = np.flatnonzero(used)
-            entries = values[codes[rows]], (rows, level[codes[rows]])
-            return sparse.csr_array(entries, shape=(len(codes), size))
-
-        drawn = self.values[self.drawn, at]
-        used = (drawn >= 0) & (copies.copies[item] < 0 if item in copies.copies else True)
-        given = matrix(self.codes[:, item - 1], answered, ratio(numbers, total[level]))
-        return given.T, matrix(drawn, used, numbers)
+def _fractions(learned: Learned, training: Training, copies: Sampler, rows: Array) -> Fractions:
+    """Prepare to reweight the ``copies`` of the incomplete ``rows``."""
+    grid, models, gaps = copies.grid, copies.models, training.gaps
+    equations = Equations(grid, learned.read_contrasts(), learned.equations())
+    logits = np.hstack([*learned.full.values(), *learned.leading.values()]).T.copy()
+    state, numbers, answers = (
+        gaps.state.copy(),
+        gaps.numbers.copy(),
+        training.answers(models.outcomes),
+    )
+    state[rows], numbers[rows] = copies.state[::N_COMPLETIONS], copies.numbers[::N_COMPLETIONS]
+    evidence = Evidence(Design(models.predictors, state, numbers), answers, effective(gaps.weights))
+    newton = Newton(equations, logits, learned.prior_variance, evidence)
+    whole = np.delete(np.arange(len(state)), rows)
+    design = Design(models.predictors, state[whole], numbers[whole])
+    complete = Cases(design, answers[:, whole], training.answered[:, whole], *np.empty((3, 0)))
+    drawn = _cases(copies, equations, training.answered[:, rows.repeat(N_COMPLETIONS)])
+    return Fractions(equations, logits, newton, complete, drawn, Overlap.of(training).rate)
 
 
 def _cases(sampler: Sampler, equations: Equations, answered: Array) -> Cases:
     """Tell which equation drew each cell of the completions."""
-    grid, models = sampler.grid, sampler.models
-    ends = grid.starts + [own.n_answers for own in grid.levels]
-    draws = (sampler.missing & (sampler.state < ends).T)[equations.items]
+    grid, models, state = sampler.grid, sampler.models, sampler.state
+    draws = (sampler.missing & (state < grid.ends).T)[equations.items]
     follows = np.zeros_like(sampler.missing)
     for at, (gate, followers) in enumerate(models.followers.items(), start=len(models.order)):
         leads = sampler.leads[gate] & sampler.missing[gate]
         draws[models.order.index(gate)] &= ~leads
         draws[at] &= leads
         follows[followers] |= leads
-    return Cases(sampler.state, answered, sampler.missing, draws, follows)
+    design = Design(models.predictors, state, sampler.numbers)
+    outcomes = read_outcomes(grid, models.outcomes, state, sampler.numbers)
+    return Cases(design, outcomes, answered, sampler.missing, draws, follows)

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_jointimpute._arrays import group_rows
-from sklearn_jointimpute._data.codebook import Codebook, Variable, encode
+from sklearn_jointimpute._data.codebook import Codebook, encode
 from sklearn_jointimpute._data.labels import locate
-from sklearn_jointimpute._data.numbers import read_distinct
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._imputers.chained.columns import Declared, is_blank
+from sklearn_jointimpute._imputers.chained.columns import Declared, is_blank, labels_of
 from sklearn_jointimpute._imputers.chained.levels import (
     Grid,
     Levels,
     read_levels,
+    read_numbers,
 )
 from sklearn_jointimpute._imputers.chained.sampler import Gaps, Stuck
 from sklearn_jointimpute._imputers.chained.ties import Clause, Rules, holds
@@ -43,7 +43,8 @@ class Batch(NamedTuple):
         domains = {item: domain[:, at] for item, domain in gaps.domains.items()}
         units = {item: unit[at] * times + copy for item, unit in gaps.units.items()}
         copies = {item: codes[at] for item, codes in self.copies.items()}
-        return Batch(Gaps(gaps.state[at], gaps.weights[at], domains, units), self.items, copies, at)
+        gaps = Gaps(gaps.state[at], gaps.numbers[at], gaps.weights[at], domains, units, [], {})
+        return Batch(gaps, self.items, copies, at)
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
@@ -91,6 +92,13 @@ class Questionnaire:
             state[blank, item] = self.grid.blank(item)
         return state
 
+    def numbers(self, table: Table) -> Array:
+        """Read the numeric columns (n_rows, n_numeric)."""
+        numbers = np.empty((table.n_rows, len(self.grid.numeric)))
+        for at, column in enumerate(self.grid.numeric):
+            numbers[:, at] = read_numbers(table, self.codebook[column - 1])
+        return numbers
+
     def inheriting(self, table: Table, weights: Array) -> "Questionnaire":
         """Let an item be skipped along with its gate, unless the file shows that it is not."""
         result, skips = self, self.declared.skips
@@ -126,7 +134,7 @@ class Questionnaire:
 
     def answered(self, state: Array, weights: Array) -> Array:
         """Mark the cells (n_columns, n_rows) to learn from."""
-        ends = self.grid.starts + [own.n_answers for own in self.grid.levels]
+        ends = self.grid.ends.copy()
         ends[: self.grid.items[0]] = self.grid.unset  # a covariate's gap is a level like any other
         answered = np.ascontiguousarray(
             ((state < ends) & ~self.broken(state) & (weights > 0)[:, None]).T
@@ -164,6 +172,7 @@ class Questionnaire:
             for item in sorted(self.rules.columns() | shared.keys())
             if item in grid.items
         }
+        numbers = self.numbers(table)
         for item, position in shared.items():
             at, units[item] = item - grid.items[0], self._units(table, position, order)
             (grown,), codes = encode(table, [items[at]._replace(is_item=False)])
@@ -171,21 +180,35 @@ class Questionnaire:
             items[at] = grown._replace(is_item=True)
             copies[item] = np.append(codes[:, 0], -1)[source]
             self._copy(item, np.append(state[:, item], grid.unset)[source], domains[item])
+            if item in grid.numeric:
+                own = numbers[:, grid.numeric.index(item)]
+                own[:] = np.where(np.isnan(own), np.append(own, np.nan)[source], own)
         self.rules.narrow(grid, state, domains)
+        clusters = [self._clusters(table, position, order) for position in self.declared.clusters]
         if order is not None:
-            state, weights = state[order], weights[order]
+            state, numbers, weights = state[order], numbers[order], weights[order]
             domains = {item: own[:, order] for item, own in domains.items()}
             units, copies = ({at: own[order] for at, own in d.items()} for d in (units, copies))
-        return Batch(Gaps(state, weights, domains, units), items, copies, order)
+        return Batch(
+            Gaps(state, numbers, weights, domains, units, clusters, {}), items, copies, order
+        )
 
     def _units(self, table: Table, position: int, order: Array | None) -> Array:
         """Number the units (n_rows,) as their first rows come. A row without one is its own."""
-        variable = Variable(None, position, False, self.declared.no_unit[position], [], False)
-        codes = read_distinct(table, variable).codes
+        codes = self.declared.read_units(table, position).codes
         place = np.arange(len(codes)) if order is None else order.argsort()
         first = np.full(codes.max() + 2, len(codes))
         np.minimum.at(first, codes, place)
         return group_rows(np.where(codes < 0, place, first[codes]))[0]
+
+    def _clusters(self, table: Table, position: int, order: Array | None) -> Array:
+        """Number the units (n_rows,) of the ordered rows: those that fit saw, then the new ones."""
+        column, known = self.declared.read_units(table, position), self.declared.clusters[position]
+        found = np.array(locate(labels_of(column), known), dtype=np.intp)
+        unit = np.append(found, -1)[column.codes]
+        new = (unit < 0) & (column.codes >= 0)
+        unit[new] = len(known) + group_rows(self._units(table, position, order)[new])[0]
+        return unit if order is None else unit[order]
 
     def _copy(self, item: int, given: Array, domain: Array) -> None:
         """Leave in a shared item's domain only the answer (n_rows,) that each row's unit gave."""

@@ -21,12 +21,13 @@ from sklearn_jointimpute.exceptions import InputError, LabelWarning
 
 
 def declared(imputer: Any, table: Table) -> Declared:
-    """Read ``skips``, ``forbidden`` and ``shared_items``."""
+    """Read ``skips``, ``forbidden``, ``shared_items`` and ``clusters``."""
     rules = read_forbidden(table, imputer.forbidden)
     units = read_units(table, imputer.shared_items)
     missing = missing_by_column(table, imputer.missing_values)
-    no_unit = {unit: missing.get(unit, []) for unit in units.values()}
-    return Declared(read_skips(table, imputer.skips), rules, units, [], no_unit)
+    clusters = {at: list[Any]() for at in find_columns(table, imputer.clusters, "clusters")}
+    no_unit = {unit: missing.get(unit, []) for unit in [*units.values(), *clusters]}
+    return Declared(read_skips(table, imputer.skips), rules, units, [], no_unit, clusters)
 
 
 def roles(imputer: Any, table: Table, declared: Declared) -> Roles:
@@ -37,26 +38,42 @@ def roles(imputer: Any, table: Table, declared: Declared) -> Roles:
         covariates=imputer.covariates,
         balance_by=imputer.balance_by,
         shared_items=[table.names[at] for at in sorted(set(declared.units.values()))],
+        clusters=imputer.clusters,
         weight_column=imputer.weight_column,
         id_column=imputer.id_column,
-        may_overlap=["covariates", "balance_by", "shared_items"],
+        may_overlap=["covariates", "balance_by", "shared_items", "clusters"],
     )
     found["categorical"] = find_columns(table, imputer.categorical, "categorical")
+    found["numeric"] = find_columns(table, imputer.numeric, "numeric")
+    for other in "categorical", "balance_by":
+        for position in set(found["numeric"]) & set(found[other]):
+            raise InputError(
+                f"Column {table.names[position]!r} is in both numeric and {other}. Give it one role."
+            )
+    joined = [at for columns in read_interactions(table, imputer.interactions) for at in columns]
     gates = [position for condition in declared.conditions() for position in condition]
     if imputer.items is None:
-        named = {*found["categorical"], *gates, *declared.skips, *declared.units}
+        named = {
+            *found["categorical"],
+            *found["numeric"],
+            *joined,
+            *gates,
+            *declared.skips,
+            *declared.units,
+        }
         found["items"] = _imputable(table, found["items"], named, imputer.missing_values)
-    covariates = dict.fromkeys([*found["covariates"], *found["balance_by"], *gates])
+    covariates = dict.fromkeys([*found["covariates"], *found["balance_by"], *gates, *joined])
     found["covariates"] = [at for at in covariates if at not in found["items"]]
     check_skipped_are_items(table, declared.skips, found["items"])
     for parameter, positions, home in (
         ("shared_items", declared.units, found["items"]),
         ("categorical", found["categorical"], found["items"] + found["covariates"]),
+        ("numeric", found["numeric"], found["items"] + found["covariates"]),
     ):
         for position in set(positions) - set(home):
             raise InputError(
                 f"{parameter} names column {table.names[position]!r}, which is not an item"
-                f"{' or a covariate' * (parameter == 'categorical')}. Add it to items, or leave "
+                f"{' or a covariate' * (parameter != 'shared_items')}. Add it to items, or leave "
                 f"it out of {parameter}."
             )
     return found
@@ -83,6 +100,21 @@ def _imputable(table: Table, left: list[int], named: set[int], missing_values: A
             LabelWarning,
         )
     return items
+
+
+def read_interactions(table: Table, interactions: Any) -> list[list[int]]:
+    """Find the columns of each interaction that is named."""
+    if interactions is None or (isinstance(interactions, str) and interactions == "auto"):
+        return []
+    is_list = isinstance(interactions, list | tuple)
+    if not (
+        is_list and all(isinstance(own, list | tuple) and len(own) > 1 for own in interactions)
+    ):
+        raise InputError(
+            "interactions must be 'auto', None, or a list of tuples of two or more columns, such "
+            f"as [('sex', 'married', 'income')], not {interactions!r}."
+        )
+    return [find_columns(table, list(own), "interactions") for own in interactions]
 
 
 def read_forbidden(table: Table, forbidden: Any) -> list[Condition]:

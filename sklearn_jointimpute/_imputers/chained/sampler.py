@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from sklearn_jointimpute._arrays import group_rows, sum_rows
-from sklearn_jointimpute._imputers.chained.indicators import sparse_indicators
-from sklearn_jointimpute._imputers.chained.levels import Grid
+from sklearn_jointimpute._imputers.chained.outcomes import Draw, Outcomes
+from sklearn_jointimpute._imputers.chained.predictors import Predict, Predictors
 from sklearn_jointimpute._imputers.chained.ties import Rules
 from sklearn_jointimpute._sampling.draws import spaced_uniforms, uniforms
 from sklearn_jointimpute._typing import Array
@@ -16,14 +17,12 @@ _TRIES = 200
 _FAITHFUL_TRIES = 10  # after which any allowed level will do, for the sweeps to improve on
 _LIGHT = 32  # times lighter than the rows that hold the weight
 
-# From rows of a state and their sparse indicators: an item's logits (n_rows, n_levels).
-Predict = Callable[[Array, Any], Array]
-
 
 class Conditionals(NamedTuple):
     """The models that a sampler draws from, by item."""
 
-    grid: Grid
+    predictors: Predictors
+    outcomes: dict[int, Outcomes]
     rules: Rules
     order: list[int]
     followers: dict[int, list[int]]
@@ -37,9 +36,13 @@ class Gaps(NamedTuple):
     """A batch before imputation."""
 
     state: Array  # (n_rows, n_columns)
+    numbers: Array  # as `Predictors` reads them; in a gap, NaN or the value that a unit shares
     weights: Array  # (n_rows,)
     domains: dict[int, Array]  # (n_levels, n_rows) what rules and units leave open to an item
     units: dict[int, Array]  # (n_rows,) the unit of each row, for a shared item
+    clusters: list[Array]  # (n_rows,) the same for each column of clusters, or -1
+    # For an item and each column of clusters: the units, and the correlation of the draws in them.
+    likeness: dict[int, list[tuple[Array, Array]]]
 
 
 class Step(NamedTuple):
@@ -47,7 +50,8 @@ class Step(NamedTuple):
 
     rows: Array  # (n,)
     state: Array  # (n, n_columns) with the item unset, and the followers that will be redrawn
-    chances: Array  # (n_levels, n)
+    numbers: Array
+    chances: Array  # (n_outcomes, n)
     unit: Array | None  # (n,) rows of one unit have the same chances, and one draw
 
 
@@ -67,8 +71,8 @@ class Sampler:
         So are those of the ``copies`` of a row, whose keys have one quotient by that number.
         """
         self.models, self.gaps, self.keys, self.spread = models, gaps, keys, spread
-        self.grid, self.state, self.turn = models.grid, gaps.state.copy(), 0
-        self.copies = copies
+        self.grid, self.state, self.turn = models.predictors.grid, gaps.state.copy(), 0
+        self.numbers, self.copies = gaps.numbers.copy(), copies
         self.missing = np.ascontiguousarray(self.grid.unset == gaps.state.T)
         self.rows = {item: np.flatnonzero(self.missing[item]) for item in models.order}
         self.leads = {gate: self._leads(gate) for gate in models.followers}
@@ -101,30 +105,39 @@ class Sampler:
                     watch(item, step)
                 self.assign(item, step.rows, self._draw(item, step))
 
-    def step(self, item: int) -> Step:
+    def step(self, item: int, models: Conditionals | None = None) -> Step:
         """Give an item's chances, given the rest of the state."""
-        models, rows = self.models, self.rows[item]
-        state = self.state[rows]
+        models, rows = models or self.models, self.rows[item]
+        state, numbers = self.state[rows], self.numbers[rows]
         state[:, item] = self.grid.unset
         if item not in self.leads:
-            return self._step(item, rows, state, self.logits(models.full[item], state))
+            logits = self.logits(models.full[item], state, numbers)
+            return self._step(item, rows, state, numbers, logits)
         leads = self.leads[item][rows]
         state[np.flatnonzero(leads)[:, None], models.followers[item]] = self.grid.unset
-        logits = np.empty((self.grid.sizes[item], len(rows)), np.float32)
+        logits = np.empty((len(models.outcomes[item]), len(rows)), np.float32)
         for chosen, predict in (leads, models.leading[item]), (~leads, models.full[item]):
             if chosen.any():
-                logits[:, chosen] = self.logits(predict, state[chosen])
-        return self._step(item, rows, state, logits)
+                logits[:, chosen] = self.logits(predict, state[chosen], numbers[chosen])
+        return self._step(item, rows, state, numbers, logits)
 
-    def assign(self, item: int, rows: Array, level: Array) -> None:
+    def allowed(self, item: int) -> Array:
+        """Mark the outcomes (n_outcomes, n_gaps) that the rules leave open to an item."""
+        size = len(self.models.outcomes[item])
+        even = {item: lambda state, _: np.zeros((len(state), size), np.float32)}
+        return np.asarray(
+            self.step(item, self.models._replace(full=even, leading=even)).chances > 0
+        )
+
+    def assign(self, item: int, rows: Array, draw: Draw) -> None:
         """Set an item, and draw again the followers of the rows in which it changed."""
-        number = level + self.grid.starts[item]
         if item not in self.leads:
-            self.state[rows, item] = number
+            self._set(item, rows, draw)
             return
-        moved = rows[self.leads[item][rows] & (self.state[rows, item] != number)]
-        before, followers = self.state[moved], self.models.followers[item]
-        self.state[rows, item] = number
+        changed = self.state[rows, item] != draw.level + self.grid.starts[item]
+        moved, followers = rows[self.leads[item][rows] & changed], self.models.followers[item]
+        before = self.state[moved], self.numbers[moved]
+        self._set(item, rows, draw)
         self.state[np.ix_(moved, followers)] = self.gaps.state[np.ix_(moved, followers)]
         self.turn += 1
         stuck = np.isin(moved, self._fill(moved, followers))
@@ -132,7 +145,28 @@ class Sampler:
         if item in self.gaps.units:
             unit = self.gaps.units[item][moved]
             stuck = np.isin(unit, unit[stuck])
-        self.state[moved[stuck]] = before[stuck]
+        self.state[moved[stuck]], self.numbers[moved[stuck]] = (own[stuck] for own in before)
+
+    def current(self, item: int, rows: Array) -> Draw:
+        """Give what an item is now."""
+        level = self.state[rows, item] - self.grid.starts[item]
+        if self.models.outcomes[item].donors is None:
+            return Draw(level, None)
+        number = self.numbers[rows, self.grid.numeric.index(item)]
+        return Draw(level, np.where(level < self.grid.levels[item].n_answers, number, np.nan))
+
+    def copied(self, item: int, rows: Array) -> Array:
+        """Tell in which gaps a number is the one that another member of the unit gave."""
+        if self.models.outcomes[item].donors is None:
+            return np.zeros(len(rows), dtype=bool)
+        return np.asarray(~np.isnan(self.gaps.numbers[rows, self.grid.numeric.index(item)]))
+
+    def _set(self, item: int, rows: Array, draw: Draw) -> None:
+        self.state[rows, item] = draw.level + self.grid.starts[item]
+        if draw.number is not None:
+            at = self.grid.numeric.index(item)
+            shared = self.gaps.numbers[rows, at]
+            self.numbers[rows, at] = np.where(np.isnan(shared), draw.number, shared)
 
     def _leads(self, gate: int) -> Array:
         """Tell in which rows (n_rows,) a gate is free to take its followers with it."""
@@ -166,31 +200,30 @@ class Sampler:
         for item in items:
             at = np.flatnonzero(self.missing[item][rows])
             if len(at):
-                state = self.state[rows[at]]
-                logits = self.logits(self.models.first[item], state)
-                step = self._step(
-                    item, rows[at], state, logits.clip(None, -100) if flat else logits
-                )
-                self.state[step.rows, item] = self._draw(item, step) + self.grid.starts[item]
+                state, numbers = self.state[rows[at]], self.numbers[rows[at]]
+                logits = self.logits(self.models.first[item], state, numbers)
+                logits = logits.clip(None, -100) if flat else logits
+                step = self._step(item, rows[at], state, numbers, logits)
+                self._set(item, step.rows, self._draw(item, step))
                 stuck[at] |= ~step.chances.any(axis=0)
         return np.asarray(rows[stuck])
 
-    def logits(self, predict: Predict, state: Array) -> Array:
-        """Give the logits (n_levels, n) of some rows of a state."""
-        return np.ascontiguousarray(predict(state, sparse_indicators(state, self.grid.width)).T)
+    def logits(self, predict: Predict, state: Array, numbers: Array) -> Array:
+        """Give the logits (n_outcomes, n) of some rows of a state."""
+        return np.ascontiguousarray(predict(state, numbers).T)
 
-    def _step(self, item: int, rows: Array, state: Array, logits: Array) -> Step:
-        """Turn logits (n_levels, n) into chances that keep the rules."""
-        unit = None
+    def _step(self, item: int, rows: Array, state: Array, numbers: Array, logits: Array) -> Step:
+        """Turn logits (n_outcomes, n) into chances that keep the rules."""
+        unit, level = None, self.models.outcomes[item].level
         if item in self.gaps.domains:
             allowed = self.models.rules.allowed(self.grid, item, state)
             allowed &= self.gaps.domains[item][:, rows]
             if item in self.models.silence:
                 ignored = self.silent[item][rows] & self.models.rules.asks(self.grid, item, state)
-                logits += np.log(self.models.silence[item])[:, None] * ignored
+                logits += (np.log(self.models.silence[item])[:, None] * ignored)[level]
             if item in self.gaps.units:
                 unit, allowed = self._agreed(item, rows, allowed)
-            logits[~allowed] = -np.inf
+            logits[~allowed[level]] = -np.inf
         logits -= np.maximum(logits.max(axis=0), -1e30)
         chances = np.exp(logits, out=logits)
         chances /= np.maximum(chances.sum(axis=0), 1)
@@ -198,7 +231,7 @@ class Sampler:
             weights = self.gaps.weights[rows] + 1e-12
             total = sum_rows(unit, unit.max() + 1, (chances * weights).T)
             chances = (total / np.bincount(unit, weights)[:, None])[unit].T.astype(np.float32)
-        return Step(rows, state, chances, unit)
+        return Step(rows, state, numbers, chances, unit)
 
     def _agreed(self, item: int, rows: Array, allowed: Array) -> tuple[Array, Array]:
         """Number the units, and allow what all their members allow. One who skips stands apart."""
@@ -207,15 +240,15 @@ class Sampler:
         return unit, sum_rows(unit, unit.max() + 1, 1.0 - allowed.T)[unit].T == 0
 
     def positions(
-        self, item: int, rows: Array, unit: Array | None = None, *, final: bool = False
+        self, item: int, rows: Array, unit: Array | None = None, stream: int = 0
     ) -> Array:
-        """Give each row a uniform number, the same within a unit. ``final`` ones pick donors."""
+        """Give each row a uniform number, the same within a unit. Each turn has its stream."""
         keys, weights = self.keys[rows], self.gaps.weights[rows]
         if unit is not None:
             least = np.full(unit.max() + 1, np.iinfo(np.uint64).max, np.uint64)
             np.minimum.at(least, unit, keys)
             keys, weights = least, np.bincount(unit, weights)
-        stream = (2**40 if final else self.turn * self.grid.n_columns) + item
+        stream = (stream or self.turn * self.grid.n_columns) + item
         if self.spread is not None:
             position = spread_evenly(weights, self.spread)
         elif self.copies > 1:
@@ -224,8 +257,20 @@ class Sampler:
             position = uniforms(keys, stream)
         return position if unit is None else position[unit]
 
-    def _draw(self, item: int, step: Step) -> Array:
-        return pick(step.chances, self.positions(item, step.rows, step.unit))
+    def _draw(self, item: int, step: Step) -> Draw:
+        position = self.positions(item, step.rows, step.unit)
+        if item in self.gaps.likeness and step.unit is None:
+            position = self._alike(item, step.rows, position)
+        return self.models.outcomes[item].pick(step.chances, position)
+
+    def _alike(self, item: int, rows: Array, position: Array) -> Array:
+        """Correlate the positions within clusters, by a Gaussian copula."""
+        normal = ndtri(position.clip(1e-12))
+        for at, (unit, share) in reversed([*enumerate(self.gaps.likeness[item], start=1)]):
+            stream = (at << 41) + self.turn * self.grid.n_columns
+            common = ndtri(self.positions(item, rows, unit[rows] + 1, stream).clip(1e-12))
+            normal = np.sqrt(1 - share[rows]) * normal + np.sqrt(share[rows]) * common
+        return np.asarray(ndtr(normal).clip(0, 1 - 1e-12))
 
     def _with_units(self, rows: Array) -> Array:
         """Add the rows that share a unit with some of these."""
@@ -247,11 +292,3 @@ def spread_evenly(weights: Array, rng: np.random.Generator) -> Array:
     if len(light):
         position[light] = spread_evenly(weights[light], rng)
     return position - np.floor(position)
-
-
-def pick(chances: Array, position: Array) -> Array:
-    """Give the level under each position in [0, 1). One with no chance is never picked."""
-    total = chances.copy()
-    for level in range(1, len(total)):  # far faster than cumsum along a short axis
-        total[level] += total[level - 1]
-    return np.asarray((total[:-1] <= position * total[-1]).sum(axis=0))

@@ -33,8 +33,8 @@ def _silence(sampler: Sampler, gate: int, answered: Array) -> Array:
     rows = sampler.rows[gate]
     blind, own = state[rows], weights[rows]
     blind[:, sampler.models.followers[gate]] = grid.unset
-    logits = sampler.logits(sampler.models.first[gate], blind)
-    chances = np.exp(logits - logits.max(axis=0))
+    logits = sampler.logits(sampler.models.first[gate], blind, sampler.numbers[rows])
+    chances = sampler.models.outcomes[gate].by_level(np.exp(logits - logits.max(axis=0)))
     expected = rate @ (chances * rules.asks(grid, gate, blind)) / chances.sum(axis=0)
     mean, found = own @ expected, own @ spoke[rows]
     if not found or abs(found - mean) > 3 * np.sqrt(own**2 @ (expected * (1 - expected))):

@@ -1,32 +1,51 @@
-"""Fit all the equations at once by L-BFGS, each with steps of its own length."""
+"""Fit all the equations at once by L-BFGS, each with steps of its own length.
+
+The outputs of a closely predicted number move almost as one, so its equation starts each time
+from its Hessian. The others start from the correlation of the features.
+"""
 
 from collections import deque
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_jointimpute._imputers.chained.equations import Equations, Evaluation
+from sklearn_jointimpute._arrays import ratio
+from sklearn_jointimpute._imputers.chained.equations import Equations, Evidence
+from sklearn_jointimpute._imputers.chained.hessians import Block, measure_hessians
 from sklearn_jointimpute._imputers.chained.priors import Priors
 from sklearn_jointimpute._typing import Array
 
 _RIDGE = 0.2  # keeps copies of a feature from looking flat
 _MEMORY = 5
-_SPARE_STEPS = 12  # for when an equation is still further off than sampling noise puts it
+_SPARE_STEPS = 25  # for when an equation is still further off than sampling noise puts it
 _TOLERABLE = 0.5
+_HESSIAN_SIZE = 4096, 300  # rows and coefficients
 _LONGEST_STEP = 3.0  # in logits, for a contrast of variance 1
+_LEAST_VARIANCE = 1e-3  # of a score, which the groups of donors can tell apart
 
-Evaluate = Callable[[Array, bool], Evaluation]  # from logits, with or without the curvature
+
+class _Start(NamedTuple):
+    """The inverse Hessian that L-BFGS improves on."""
+
+    alone: Array
+    root: Array
+    exact: list[tuple[tuple[Array, Array], Array]]
 
 
 class Solver:
     """Keeps its coefficients, and what it knows of the curvature, as the data and priors change."""
 
     def __init__(
-        self, equations: Equations, offsets: Array, correlation: Array, lightness: Array
+        self,
+        equations: Equations,
+        offsets: Array,
+        correlation: Array,
+        lightness: Array,
+        n_jobs: int | None = None,
     ) -> None:
         """``correlation`` is that of the features (n_features, n_features)."""
         self.equations, self.offsets, self.priors = equations, offsets, Priors(equations, lightness)
-        self.coefficients = np.zeros(equations.free.shape, np.float32)
+        self.coefficients, self.n_jobs = np.zeros(equations.free.shape, np.float32), n_jobs
         scale = 1 / np.sqrt(correlation.diagonal() + 1e-12)
         correlation = correlation * np.outer(scale, scale)
         precision = np.linalg.inv(correlation + _RIDGE * np.eye(len(correlation)))
@@ -35,49 +54,112 @@ class Solver:
         self.partial = (precision * np.sqrt(np.outer(own, own))).astype(np.float32)
         self.own = (own / (1 + _RIDGE)).clip(0.05, 1).astype(np.float32)
         self.history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
+        self.blocks: dict[int, Block] = {}
+        self.outdated, self.damping = equations.numeric.copy(), np.zeros(equations.count)
         self.gain = np.zeros(equations.count)  # the log-likelihood left to gain, a coefficient
+        self.precision = np.ones(equations.count)  # 1 over the residual variance of a score
+
+    def inherit(self, earlier: "Solver") -> None:
+        """Go on from a solver of the same equations, to which features were appended."""
+        self.coefficients[:, : earlier.coefficients.shape[1]] = earlier.coefficients
+        self.priors.inherit(earlier.priors)
 
     def logits(self, coefficients: Array) -> Array:
         return np.asarray(self.offsets + self.equations.logits(coefficients))
 
     def improve(
-        self, evaluate: Evaluate, n_steps: int, enough: float, *, learn_priors: bool
+        self, evidence: Evidence, n_steps: int, enough: float, *, learn_priors: bool = True
     ) -> None:
         """Step until no equation has more than ``enough`` log-likelihood to gain, a coefficient."""
-        equations, here = self.equations, evaluate(self.logits(self.coefficients), True)
-        loss, gradient, curvature = here
-        assert curvature is not None
+        equations, numeric = self.equations, self.equations.numeric
+        self.outdated |= numeric
+        loss, gradient, curvature = self._survey(evidence)
         if learn_priors:
-            information = curvature * np.sqrt(self.own)
-            self.priors.update(information * self.coefficients - gradient, information)
-        variance = self.priors.variance
-        penalty = equations.free / np.where(equations.free, variance, 1)
-        scale = variance / (1 + variance * curvature * self.own)
-        determined = curvature * self.own * scale
-        root, alone = np.sqrt(scale * determined), scale * (1 - determined)
-        count = equations.by_equation(determined.sum(axis=1)) + 1
+            self._learn_priors(gradient, curvature)
         length, measured = np.ones(equations.count), np.full(equations.count, np.inf)
+        changed = np.ones(equations.count, dtype=bool)
         for turn in range(n_steps + _SPARE_STEPS):
+            if changed.any():
+                variance = self.priors.variance
+                penalty = equations.free / np.where(equations.free, variance, 1)
+                start, count = self._start(variance, curvature, changed)
             slope = gradient + penalty * self.coefficients
-            step = self._direction(slope, penalty, root, alone)
-            self.gain = np.minimum(-self._dot(step, slope) / 2 / count, measured)
+            step = self._direction(slope, penalty, start)
+            promised = -self._dot(step, slope) / 2
+            self.gain = np.minimum(promised / count, measured)
             if (self.gain < (enough if turn < n_steps else _TOLERABLE)).all():
                 break
-            size = np.sqrt(self._dot(step, step))
-            step *= self._each(length * np.minimum(1, _LONGEST_STEP / (size + 1e-30)))
-            there = evaluate(self.logits(self.coefficients + step), False)
+            size = np.sqrt(self._dot(step, step)) + 1e-30
+            step *= self._each(length * np.minimum(1, _LONGEST_STEP * self.precision / size))
+            logits = self.logits(self.coefficients + step)
+            there = equations.evaluate(logits, evidence, False, self.n_jobs)
             self.history.append((step, there.gradient - gradient))
             change = there.loss - loss + self._dot(penalty * step, self.coefficients + step / 2)
-            # A step that raises the loss is not taken, and the next is a third as long.
+            # A step that raises the loss is not taken, and the next is shorter.
             taken = change <= 1e-6 * loss
-            length = np.where(taken, np.minimum(1, 1.5 * length), length / 3)
+            length = np.where(taken | numeric, np.minimum(1, 1.5 * length), length / 3)
             # Where answers are all but determined, the promised gain can be far too high.
             measured = 4 * np.abs(change) / count
             self.coefficients = self.coefficients + step * self._each(taken)
             loss = np.where(taken, there.loss, loss)
             gradient = np.where(self._each(taken) > 0, there.gradient, gradient)
+            bend = 2 * promised / (self._dot(step, step) + 1e-30)
+            self.damping = np.where(taken, self.damping / 4, 4 * self.damping + bend) * numeric
+            self.outdated |= numeric & taken & (-change > _TOLERABLE * count)
+            changed = self.outdated | numeric & ~taken & (self.gain > enough)
+            if self.outdated.any():
+                loss, gradient, curvature = self._survey(evidence)
 
-    def _direction(self, slope: Array, penalty: Array, root: Array, alone: Array) -> Array:
+    def _survey(self, evidence: Evidence) -> tuple[Array, Array, Array]:
+        """Give the loss, its gradient and its curvature, and renew the outdated Hessians."""
+        equations, logits = self.equations, self.logits(self.coefficients)
+        loss, gradient, curvature = equations.evaluate(logits, evidence, True, self.n_jobs)
+        assert curvature is not None
+        self._measure_precision(evidence, curvature)
+        chosen, variance = np.flatnonzero(self.outdated), self.priors.variance
+        self.blocks |= measure_hessians(
+            equations, chosen, logits, evidence, curvature, variance, _HESSIAN_SIZE
+        )
+        self.outdated[:] = False
+        return loss, gradient, curvature
+
+    def _measure_precision(self, evidence: Evidence, curvature: Array) -> None:
+        equations = self.equations
+        for at in np.intersect1d(np.flatnonzero(equations.numeric), equations.of_output):
+            total = evidence.weights[evidence.answers[equations.items[at]] >= 0].sum()
+            variance = curvature[equations.first_output[at], 0] / total
+            self.precision[at] = max(1 / (variance + _LEAST_VARIANCE), 1)
+        self.priors.rescale(self.precision[equations.of_output])
+
+    def _learn_priors(self, gradient: Array, curvature: Array) -> None:
+        """Tell the priors what the data say of each coefficient, given the others' priors."""
+        information, variance = curvature * np.sqrt(self.own), self.priors.variance
+        score = information * self.coefficients - gradient
+        for block in self.blocks.values():
+            at, covariance = block.places, block.covariance(variance)
+            own, spread = self.coefficients[at], covariance.diagonal()
+            information[at] = np.maximum(1 / spread - 1 / variance[at], 1e-6 * curvature[at])
+            score[at] = (own - covariance @ (gradient[at] + own / variance[at])) / spread
+        self.priors.update(score, information)
+
+    def _start(self, variance: Array, curvature: Array, changed: Array) -> tuple[_Start, Array]:
+        """Also gives the number of coefficients that the data determine, in each equation."""
+        variance = variance / (1 + variance * self._each(self.damping))
+        scale = variance / (1 + variance * curvature * self.own)
+        determined = curvature * self.own * scale
+        root, alone = np.sqrt(scale * determined), scale * (1 - determined)
+        exact = [
+            (own.places, own.covariance(variance).astype(np.float32))
+            for own in self.blocks.values()
+        ]
+        for at, covariance in exact:
+            root[at], determined[at] = 0, 1 - ratio(covariance.diagonal(), variance[at])
+        for step, change in self.history if exact else []:
+            outdated = (changed & self.equations.numeric)[self.equations.of_output]
+            step[outdated] = change[outdated] = 0
+        return _Start(alone, root, exact), self.equations.by_equation(determined.sum(axis=1)) + 1
+
+    def _direction(self, slope: Array, penalty: Array, start: _Start) -> Array:
         direction, kept = -slope, []
         for step, change in reversed(self.history):
             change = change + penalty * step
@@ -86,8 +168,11 @@ class Solver:
             along = inverse * self._dot(step, direction)
             direction = direction - self._each(along) * change
             kept.append((step, change, inverse, along))
+        exact = [(at, covariance @ direction[at]) for at, covariance in start.exact]
         # The features' correlation matters as far as the data, and not the prior, decide.
-        direction = alone * direction + root * ((root * direction) @ self.partial)
+        direction = start.alone * direction + start.root * ((start.root * direction) @ self.partial)
+        for at, own in exact:
+            direction[at] = own
         for step, change, inverse, along in reversed(kept):
             direction += self._each(along - inverse * self._dot(change, direction)) * step
         return np.asarray(direction)
