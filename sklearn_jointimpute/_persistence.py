@@ -159,6 +159,7 @@ def _keep_to_bins(state: State) -> None:
         layout = np.empty((8, 0)), np.empty((0, 0), "f"), 0, np.empty((0, 0), "f"), none[:, 0], none
         added = {"layout": layout, "donors": {}, "terms": [], "clusters": (), "never_together": []}
         added |= {"bin_donors": state.pop("_donors"), "n_sweeps": state["n_sweeps_"]}
+        added["coefficients"] = np.empty(0)
         state["_learned"], state["interactions_"] = state["_learned"] | added, []
         state["_declared"] = state["_declared"] | {"clusters": {}}
         state["_roles"] = state["_roles"] | {"clusters": [], "numeric": []}

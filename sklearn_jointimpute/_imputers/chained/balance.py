@@ -62,7 +62,7 @@ def _switched(
     member = np.empty(len(order), dtype=np.intp)
     member[unit] = np.arange(len(unit))
     member, place = member[order], order.argsort()[unit]
-    now, free = sampler.current(item, step.rows[member]), ~sampler.copied(item, step.rows[member])
+    now, free = sampler.current(item, step.rows[member]), ~sampler.bound(item, step.rows[member])
     n_runs = -(-len(order) // _ROWS_PER_ROUND)
     edges = np.linspace(0, len(order), n_runs + 1).astype(int)
     runs: dict[int, list[Any]] = {}

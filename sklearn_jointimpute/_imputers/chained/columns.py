@@ -25,6 +25,7 @@ from sklearn_jointimpute._imputers.skips import Condition, Skips, warn_blank_gat
 from sklearn_jointimpute._messages import check_limit, listing, warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import (
+    InputError,
     LabelWarning,
     NoDonorError,
 )

@@ -44,6 +44,11 @@ class Contrasts(NamedTuple):
         """List the features that tell a column's answers apart."""
         return np.flatnonzero((self.reads[:, 0] == column) & (self.rank >= 0))
 
+    def joined(self, terms: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
+        """List the sets of columns that some products of features join."""
+        column = self.column
+        return list(dict.fromkeys(tuple(column[[*term]].tolist()) for term in terms))
+
     def extended(
         self, matrix: Array, reads: Array, kind: int, serves: Array, kept: Array
     ) -> "Contrasts":

@@ -1,21 +1,19 @@
-"""Many multinomial logits on one state, evaluated together in a few dense products."""
+"""Many multinomial logits on one state, and the maps between their coefficients and logits."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.parallel import Parallel, delayed
 
 from sklearn_jointimpute._imputers.chained.contrasts import Contrasts
-from sklearn_jointimpute._imputers.chained.indicators import ROWS_AT_ONCE
 from sklearn_jointimpute._imputers.chained.levels import Grid
 from sklearn_jointimpute._imputers.chained.predictors import Design
 from sklearn_jointimpute._typing import Array
 
 NEVER = -1e8  # the logit of an outcome that nobody gave
 UNSEEN = -25.0  # what a combination that nobody gave adds to a logit
-_ROWS_PER_TASK = 16 * ROWS_AT_ONCE
+_BENDS = 2  # outputs of a number that depend on the row, beside its score, spikes and square
 
 
 class Equation(NamedTuple):
@@ -36,14 +34,6 @@ class Evidence(NamedTuple):
         """Take evenly spaced rows."""
         rows, design = self.design.sample(most)
         return Evidence(design, self.answers[:, rows], self.weights[rows])
-
-
-class Evaluation(NamedTuple):
-    """The weighted log-loss of the answers, and its derivatives by the coefficients."""
-
-    loss: Array  # (n_equations,)
-    gradient: Array  # (n_outputs, n_features)
-    curvature: Array | None  # the same shape: the diagonal of the Hessian
 
 
 class Equations:
@@ -70,6 +60,7 @@ class Equations:
         self.feature = np.zeros(counts.sum(), dtype=np.intp)
         for item, first in zip(self.items, self.first_output, strict=True):
             own = contrasts.of_column(item)
+            own = own[: contrasts.normal[item] + _BENDS] if item in grid.numeric else own
             self.feature[first : first + len(own)] = own
         free = self.sees[:, contrasts.reads].all(axis=2) & contrasts.serves[self.items]
         self.free = free[self.of_output]
@@ -87,7 +78,7 @@ class Equations:
         # The square of a feature of one column's levels is such a feature too. The rest are not.
         self._measured = np.flatnonzero(abs(self._features[:, grid.width :]).sum(axis=1))
         self._squares = self.outputs.power(2), self._features.power(2)
-        self._measuring = self._features[self._measured].toarray().T
+        self.measuring = self._features[self._measured].toarray().T
 
     def span(self, equation: int) -> slice:
         return slice(int(self.starts[equation]), int(self.starts[equation] + self.sizes[equation]))
@@ -104,11 +95,24 @@ class Equations:
         return offsets
 
     def logits(self, coefficients: Array) -> Array:
-        return np.asarray(self._lines @ (self.contrasts.matrix @ coefficients.T).T)
+        return self.by_line(self.by_design(coefficients))
 
-    def by_coefficient(self, by_logit: Array) -> Array:
-        """Turn derivatives by the logits (n_lines, width) into those by the coefficients."""
-        return np.asarray((self._features @ (self.outputs @ by_logit).T).T * self.free)
+    def by_design(self, coefficients: Array) -> Array:
+        """Give what a row of the design multiplies (n_outputs, width), for each output."""
+        return np.asarray((self.contrasts.matrix @ coefficients.T).T)
+
+    def by_line(self, by_output: Array) -> Array:
+        return np.asarray(self._lines @ by_output)
+
+    def by_feature(self, by_design: Array) -> Array:
+        """Turn sums with the design (n_outputs, width) into those with the free features."""
+        return np.asarray((self._features @ by_design.T).T * self.free)
+
+    def by_squared_feature(self, by_design: Array, by_measured: Array) -> Array:
+        """Do the same for their squares, given the sums with those that ``measuring`` makes."""
+        result = (self._squares[1] @ by_design.T).T
+        result[:, self._measured] = by_measured
+        return np.asarray(result * self.free)
 
     def by_equation(self, values: Array) -> Array:
         """Add up values (n_outputs,) within each equation."""
@@ -130,68 +134,9 @@ class Equations:
 
     def chances(self, logits: Array, dense: Array) -> Array:
         """Give the chances (n_lines, n_run) of a run of rows."""
-        return self._normalised(self._linear(logits, dense))[0]
-
-    def _linear(self, logits: Array, dense: Array) -> Array:
-        """Give the logits of a run of rows, shifted to keep exp in range."""
         linear = logits @ dense.T
-        for span in map(self.span, np.flatnonzero(self.numeric)):
+        for span in map(self.span, np.flatnonzero(self.numeric | (linear.max() > 20))):
             linear[span] -= linear[span].max(axis=0)
-        if linear.max() > 20:  # only then is it worth a pass
-            for span in map(self.span, np.flatnonzero(~self.numeric)):
-                linear[span] -= linear[span].max(axis=0)
-        return np.asarray(linear)
-
-    def _normalised(self, linear: Array) -> tuple[Array, Array]:
         chances = np.exp(np.maximum(linear, -55, out=linear), out=linear)
-        totals = self._sums @ chances
-        chances *= (1 / totals).repeat(self.sizes, axis=0)
-        return chances, totals
-
-    def evaluate(
-        self, logits: Array, evidence: Evidence, curvature: bool = False, n_jobs: int | None = None
-    ) -> Evaluation:
-        starts = range(0, len(evidence.design), _ROWS_PER_TASK)
-        tasks = [(logits, evidence, start, curvature) for start in starts]
-        results: Any = (self._add_up(*task) for task in tasks)
-        if n_jobs is not None and len(tasks) > 1:
-            results = Parallel(n_jobs, backend="threading", return_as="generator")(
-                delayed(self._add_up)(*task) for task in tasks
-            )
-        results = iter(results)
-        sums = next(results)
-        for part in results:
-            sums = [total + own for total, own in zip(sums, part, strict=True)]
-        loss, gradient, of_levels, of_measured = sums
-        if not curvature:
-            return Evaluation(loss, self.by_coefficient(gradient), None)
-        second = (self._squares[1] @ of_levels.T).T
-        second[:, self._measured] = of_measured
-        return Evaluation(loss, self.by_coefficient(gradient), second * self.free)
-
-    def _add_up(
-        self, logits: Array, evidence: Evidence, start: int, curvature: bool
-    ) -> list[Array]:
-        loss, gradient = np.zeros(self.count), np.zeros(logits.shape, np.float32)
-        of_levels, of_measured = (
-            np.zeros((len(self.of_output) * curvature, size), np.float32)
-            for size in (logits.shape[1], len(self._measured))
-        )
-        for rows, dense in evidence.design.runs(start, start + _ROWS_PER_TASK):
-            line = evidence.answers[self.items, rows]
-            weight = (line >= 0) * evidence.weights[rows]
-            answer = (np.maximum(line, 0) + self.starts[:, None]) * len(dense) + np.arange(
-                len(dense)
-            )
-            linear = self._linear(logits, dense)
-            own = linear.take(answer)
-            chances, totals = self._normalised(linear)
-            loss += (weight * (np.log(totals) - own)).sum(axis=1)
-            if curvature:
-                variance = self.moments(chances)[1] * weight[self.of_output]
-                of_levels += variance @ dense
-                of_measured += variance @ np.square(dense @ self._measuring)
-            chances *= weight.repeat(self.sizes, axis=0)
-            chances.ravel()[answer] -= weight
-            gradient += chances @ dense
-        return [loss, gradient, of_levels, of_measured]
+        chances *= (1 / (self._sums @ chances)).repeat(self.sizes, axis=0)
+        return np.asarray(chances)

@@ -23,7 +23,7 @@ from sklearn_jointimpute._imputers.chained.checks import (
 )
 from sklearn_jointimpute._imputers.chained.columns import Declared, learn_columns
 from sklearn_jointimpute._imputers.chained.completing import Completer
-from sklearn_jointimpute._imputers.chained.fitting import enough_sweeps, prepare
+from sklearn_jointimpute._imputers.chained.fitting import prepare
 from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
 from sklearn_jointimpute._imputers.chained.learned import Learned
 from sklearn_jointimpute._imputers.chained.learning import Progress, Settings, learn
@@ -31,8 +31,6 @@ from sklearn_jointimpute._imputers.chained.levels import Levels
 from sklearn_jointimpute._imputers.chained.model import ChainedModel
 from sklearn_jointimpute._imputers.chained.questionnaire import Batch, Questionnaire
 from sklearn_jointimpute._imputers.chained.sampler import Sampler
-from sklearn_jointimpute._imputers.chained.training import Training
-from sklearn_jointimpute._messages import progress_bar
 from sklearn_jointimpute._models import check_classifier, seeded, weight_keyword
 from sklearn_jointimpute._options import (
     check_choice,
@@ -378,10 +376,11 @@ class ChainedImputer(Imputer, FixedAtFit):
         questionnaire = Questionnaire(codebook, levels, declared).inheriting(table, weights)
         batch, training = prepare(questionnaire, table, weights, order)
         fingerprint = digest_codes(batch.gaps.state)
-        named = find.read_interactions(table, self.interactions)
-        named = [[questionnaire.column[at] for at in columns] for columns in named]
         factors = factors if factors is None or order is None else factors[order]
-        learned, progress = self._learn(batch, training, named, factors, [seed, fingerprint, 0])
+        settings = self._settings(table, questionnaire, seed, factors)
+        with batch.explaining():
+            rng = np.random.default_rng([seed, fingerprint, 0])
+            learned, progress = learn(training, settings, rng)
         check_overlap(questionnaire, learned.never_together)
         check_settled(questionnaire, progress)
 
@@ -393,20 +392,19 @@ class ChainedImputer(Imputer, FixedAtFit):
         self._describe(questionnaire, progress)
         return table, batch, ids
 
-    def _learn(
-        self,
-        batch: Batch,
-        training: Training,
-        named: list[list[int]],
-        factors: Array | None,
-        entropy: list[int],
-    ) -> tuple[Learned, Progress]:
-        sweeps = enough_sweeps(training) if isinstance(self.n_sweeps, str) else [self.n_sweeps] * 2
-        estimator = None if self.estimator is None else seeded(self.estimator, entropy[0] % 2**32)
-        finds = self.interactions is not None
-        settings = Settings(sweeps[0], sweeps[1], named, finds, estimator, self.n_jobs, factors)
-        with progress_bar(self.verbose, sweeps[0], "sweeps") as advance, batch.explaining():
-            return learn(training, settings, np.random.default_rng(entropy), advance)
+    def _settings(
+        self, table: Table, questionnaire: Questionnaire, seed: int, factors: Array | None
+    ) -> Settings:
+        named = find.read_interactions(table, self.interactions)
+        return Settings(
+            None if isinstance(self.n_sweeps, str) else self.n_sweeps,
+            self.verbose,
+            [[questionnaire.column[at] for at in columns] for columns in named],
+            self.interactions is not None,
+            None if self.estimator is None else seeded(self.estimator, seed % 2**32),
+            self.n_jobs,
+            factors,
+        )
 
     def _describe(self, questionnaire: Questionnaire, progress: Progress) -> None:
         """Set the public attributes."""
@@ -417,8 +415,7 @@ class ChainedImputer(Imputer, FixedAtFit):
         self.categories_ = [label_array(variable.labels) for variable in items]
         pairs = zip(codebook, levels[1:], strict=True)
         self.kinds_ = {v.name: CATEGORICAL if own.cuts is None else NUMERIC for v, own in pairs}
-        column = self._learned.read_contrasts().column
-        joined = dict.fromkeys(tuple(column[[*term]].tolist()) for term in self._learned.terms)
+        joined = self._learned.read_contrasts().joined(self._learned.terms)
         self.interactions_ = [tuple(map(questionnaire.name, own)) for own in joined]
         self.n_sweeps_ = len(next(iter(progress.trace.values()))) - 1
         self.trace_ = {

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._imputers.chained.overlap import Overlap
 from sklearn_jointimpute._imputers.chained.questionnaire import Batch, Questionnaire
 from sklearn_jointimpute._imputers.chained.sampler import Gaps
 from sklearn_jointimpute._imputers.chained.training import Training, effective
@@ -14,7 +13,6 @@ from sklearn_jointimpute.exceptions import WeightWarning
 
 _FAR_LIGHTER = 50
 _MANY_LIGHT = 30
-_MOST_SWEEPS = 200
 
 
 def prepare(
@@ -44,13 +42,3 @@ def _check_light_rows(questionnaire: Questionnaire, gaps: Gaps) -> None:
             "country, impute that group on its own.",
             WeightWarning,
         )
-
-
-def enough_sweeps(training: Training) -> tuple[int, int]:
-    """Give the sweeps that the equations take to settle, and those that the draws take."""
-    grid, gaps = training.grid, training.gaps
-    share = np.average(gaps.state[:, grid.items] == grid.unset, axis=0, weights=gaps.weights)
-    to_draw = 4 + int(16 * max(share.mean(), share.max() / 2))
-    # The fits of the last half are averaged, and then keep about 1% of the first one's error.
-    to_learn = int(-7 / np.log(max(Overlap.of(training).rate, 0.01)))
-    return min(max(to_learn, to_draw), _MOST_SWEEPS), to_draw

@@ -109,7 +109,7 @@ class Fractions:
             own, left = np.split(own, [own.shape[1] // N_COMPLETIONS * N_COMPLETIONS], axis=1)
             squares += np.square(own).sum(axis=1)
             of_means += N_COMPLETIONS * np.square(
-                _mean(own.reshape(len(own), -1, N_COMPLETIONS))
+                _mean(own.reshape(len(own), own.shape[1] // N_COMPLETIONS, N_COMPLETIONS))
             ).sum(axis=(1, 2))
         first = equations.first_output[equations.of_output]
         share = (of_means / (squares + 1e-6))[first].clip(0, 1 / N_COMPLETIONS)

@@ -54,12 +54,12 @@ def measure_hessians(
         features = equations.features(dense)
         for at, (output, feature) in places.items():
             used = np.flatnonzero(sample.answers[equations.items[at], rows] >= 0)
-            linear = logits[equations.span(at)] @ dense[used].T
+            linear = (logits[equations.span(at)] @ dense.T).take(used, axis=1)
             chances = np.exp((linear - linear.max(axis=0)).clip(-55)).astype(np.float64)
             _add_hessian(
                 hessians[at],
                 output - equations.first_output[at],
-                features[feature][:, used],
+                features[feature].take(used, axis=1),
                 equations.blocks[at].astype(np.float64),
                 chances / chances.sum(axis=0),
                 sample.weights[rows][used],

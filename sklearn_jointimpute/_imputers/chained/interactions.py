@@ -13,13 +13,14 @@ from scipy.special import chdtrc
 from sklearn_jointimpute._imputers.chained.contrasts import PRODUCT, Contrasts
 from sklearn_jointimpute._imputers.chained.equations import Equations, Evidence
 from sklearn_jointimpute._imputers.chained.levels import Grid
-from sklearn_jointimpute._imputers.chained.predictors import Predictors
+from sklearn_jointimpute._imputers.chained.predictors import Predictors, multiplied
 from sklearn_jointimpute._messages import check_limit
 from sklearn_jointimpute._typing import Array
 
 MAX_NAMED_TERMS = 1_000
 _FALSE_SHARE = 0.2  # of the terms that are found. A false one costs only a little noise
 _MOST_TERMS = 48
+_SHARES = np.array([0.6, 0.25, 0.15])
 _RANKS = 4  # of a column's features that are tried
 _USUAL_FEATURES, _MOST_FEATURES = 48, 128
 _MOST_WORK = 2e10  # rows times tests
@@ -53,8 +54,13 @@ def named_terms(grid: Grid, contrasts: Contrasts, named: list[list[int]]) -> lis
     return sorted(term for term in terms if contrasts.column[term[-1]] in grid.items)
 
 
-def find_terms(equations: Equations, logits: Array, evidence: Evidence) -> list[Term]:
-    """Test the product of any two leading features against each equation's residuals."""
+def find_terms(
+    equations: Equations, logits: Array, evidence: Evidence, missing: Array
+) -> list[Term]:
+    """Test the product of any two leading features against each equation's residuals.
+
+    ``missing`` (n_columns, n_rows) marks the cells that were drawn.
+    """
     contrasts, leading = equations.contrasts, _leading(equations.contrasts, equations, logits)
     column = contrasts.column[leading]
     pairs = np.argwhere(column[:, None] < column)
@@ -69,7 +75,8 @@ def find_terms(equations: Equations, logits: Array, evidence: Evidence) -> list[
     used = np.append(0, leading)
     parts = _main_parts(contrasts, used, pairs + 1, evidence)[0].astype(np.float32)
     score, variance = np.zeros((2, *tested.shape))
-    evidence = evidence.sample(int(_MOST_WORK / tested.size))
+    most = int(_MOST_WORK / tested.size)
+    evidence, missing = evidence.sample(most), missing[:, evidence.design.sample(most)[0]]
     for rows, dense in evidence.design.runs():
         features, answers = equations.features(dense)[used], evidence.answers[:, rows]
         mean, spread = (own[outputs] for own in equations.moments(equations.chances(logits, dense)))
@@ -78,29 +85,42 @@ def find_terms(equations: Equations, logits: Array, evidence: Evidence) -> list[
         products = features[pairs[:, 0] + 1]
         products *= features[pairs[:, 1] + 1]
         products -= parts @ features
+        # A drawn factor knows nothing of the interaction, and would only add noise.
+        given = (~missing[:, rows][column]).astype(np.float32)
+        products *= given[pairs[:, 0]]
+        products *= given[pairs[:, 1]]
         score += residuals @ products.T
         # The model's variance is too small for an outlier, the robust one for an empty cell.
         squares = (np.square(residuals) + spread * np.square(weight)) / 2
         variance += squares @ np.square(products, out=products).T
     output, pair = np.nonzero(tested)
     terms = np.sort(np.column_stack([equations.feature[outputs[output]], leading[pairs[pair]]]))
-    return _discoveries(terms, np.square(score[tested]) / (variance[tested] + 1e-2))
+    tests = np.square(score[tested]) / (variance[tested] + 1e-2)
+    return _discoveries(terms, tests, contrasts.rank[terms].clip(0).sum(axis=1))
 
 
 def _leading(contrasts: Contrasts, equations: Equations, logits: Array) -> Array:
     """Choose each column's first feature, and in a narrow file its next ones."""
     own = np.flatnonzero((contrasts.column > 0) & (contrasts.rank < _RANKS))
-    strength = np.square(equations.by_coefficient(logits)).sum(axis=0)[own]
+    strength = np.square(equations.by_feature(equations.outputs @ logits)).sum(axis=0)[own]
     own = own[np.lexsort((-strength, contrasts.rank[own].clip(0)))]
     count = np.clip(np.count_nonzero(contrasts.rank[own] <= 0), _USUAL_FEATURES, _MOST_FEATURES)
     return np.sort(own[:count])
 
 
-def _discoveries(terms: Array, tests: Array) -> list[Term]:
-    """Keep the clearest terms (n_tests, 3), each of which was tested in up to three equations."""
-    order = np.argsort(-tests, kind="stable")[: 3 * _MOST_TERMS]
-    passed = chdtrc(1, tests[order]) <= _FALSE_SHARE * np.arange(1, len(order) + 1) / len(tests)
-    order = order[: np.flatnonzero(passed).max(initial=-1) + 1]
+def _discoveries(terms: Array, tests: Array, detail: Array) -> list[Term]:
+    """Keep the clearest terms (n_tests, 3), each of which was tested in up to three equations.
+
+    Those of fine ``detail`` are many and seldom real, so each degree of it has its own share of
+    the false discoveries (Genovese, Roeder and Wasserman, 2006).
+    """
+    detail = detail.clip(0, len(_SHARES) - 1)
+    count = np.bincount(detail, minlength=len(_SHARES))
+    weight = _SHARES / _SHARES[count > 0].sum() / count.clip(1)
+    merit = tests + 2 * np.log(weight[detail])
+    order = np.argsort(-merit, kind="stable")[: 3 * _MOST_TERMS]
+    allowed = _FALSE_SHARE * np.arange(1, len(order) + 1) * weight[detail[order]]
+    order = order[: np.flatnonzero(chdtrc(1, tests[order]) <= allowed).max(initial=-1) + 1]
     return list(dict.fromkeys(map(tuple, terms[order].tolist())))[:_MOST_TERMS]
 
 
@@ -150,9 +170,7 @@ def _main_parts(
     size, total = np.zeros(len(products)), sample.weights.sum() + 1e-30
     for rows, dense in sample.design.runs():
         features, weight = matrix @ dense.T, sample.weights[rows] / total
-        own = features[products[:, 0]]
-        for factor in products.T[1:]:
-            own *= features[factor]
+        own = multiplied(features, products.T)
         gram += features @ (features * weight).T
         cross += own @ (features * weight).T
         size += np.square(own, out=own) @ weight

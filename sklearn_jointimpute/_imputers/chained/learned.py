@@ -31,6 +31,7 @@ class Learned(NamedTuple):
     layout: tuple[Any, ...]  # those of `Layout`
     donors: dict[int, tuple[Array, ...]]  # those of `Donors`, for each numeric item
     bin_donors: list[dict[str, Array]]  # in their place, for an imputer of format 2
+    coefficients: Array  # in the shape of `prior_variance`
     terms: list[tuple[int, ...]]  # the features of each interaction
     n_sweeps: int  # that a new chain takes to settle
     clusters: tuple[Any, ...]  # the fields of `Clusters`, if there are any

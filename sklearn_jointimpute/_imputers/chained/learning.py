@@ -1,6 +1,5 @@
 """Learn the equations: fit them, draw the gaps from them, and repeat (stochastic EM)."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from sklearn_jointimpute._imputers.chained.equations import (
 from sklearn_jointimpute._imputers.chained.indicators import cross_tables
 from sklearn_jointimpute._imputers.chained.interactions import find_terms, named_terms, with_terms
 from sklearn_jointimpute._imputers.chained.learned import Learned
-from sklearn_jointimpute._imputers.chained.overlap import Overlap
+from sklearn_jointimpute._imputers.chained.overlap import Overlap, sweeps_to_draw, sweeps_to_learn
 from sklearn_jointimpute._imputers.chained.predictors import Design, Predictors
 from sklearn_jointimpute._imputers.chained.priors import measure_lightness
 from sklearn_jointimpute._imputers.chained.sampler import Gaps, Sampler
@@ -27,6 +26,7 @@ from sklearn_jointimpute._imputers.chained.silence import learn_silence
 from sklearn_jointimpute._imputers.chained.solver import Solver
 from sklearn_jointimpute._imputers.chained.ties import find_followers, unseen_pairs
 from sklearn_jointimpute._imputers.chained.training import Training
+from sklearn_jointimpute._messages import progress_bar
 from sklearn_jointimpute._persistence import pack_matrix
 from sklearn_jointimpute._typing import Array
 
@@ -37,8 +37,8 @@ _MOST_ROWS = 2**15  # enough to measure the features
 class Settings(NamedTuple):
     """What the user asked of the fit."""
 
-    n_sweeps: int
-    drawing_sweeps: int
+    n_sweeps: int | None  # None for as many as it takes
+    verbose: int
     named: list[list[int]]  # the columns of the interactions to keep
     finds_terms: bool
     estimator: Any
@@ -55,28 +55,33 @@ class Progress(NamedTuple):
 
 
 def learn(
-    training: Training, settings: Settings, rng: np.random.Generator, advance: Callable[[int], Any]
+    training: Training, settings: Settings, rng: np.random.Generator
 ) -> tuple[Learned, Progress]:
-    """Sweep with main effects, add the interactions, and average the last half of the fits.
-
-    ``advance`` counts the sweeps.
-    """
-    n_sweeps, kept = settings.n_sweeps, []
-    chain = _Chain(training, settings.n_jobs, rng)
-    trace = [_imputed_shares(chain.sampler)]
-    for sweep in range(n_sweeps):
-        chain.improve(2 if sweep else 5)
-        if sweep == n_sweeps // 4:
-            chain.add_terms(settings.named, settings.finds_terms)
-        if sweep == n_sweeps // 2 and settings.replicate is not None:
-            chain.reweight(settings.replicate, n_sweeps // 2)
-        if sweep >= n_sweeps // 2:  # each fit has the noise of the draws that it saw
-            kept.append(chain.solver.coefficients)
-        if sweep == n_sweeps - 1:
-            chain.solver.coefficients = np.mean(kept, axis=0)
-        chain.sweep(settings.estimator if sweep >= n_sweeps - 2 else None)
-        trace.append(_imputed_shares(chain.sampler))
-        advance(1)
+    """Sweep with main effects, add the interactions, and average the last half of the fits."""
+    chain, kept = _Chain(training, settings.n_jobs, rng), []
+    to_draw = settings.n_sweeps or sweeps_to_draw(training)
+    n_sweeps = settings.n_sweeps or max(to_draw, chain.enough_sweeps())
+    n_plain, settled = n_sweeps // 4, n_sweeps // 2
+    chain.improve(5)
+    for _ in range(n_plain):
+        chain.sweep()
+        chain.improve(2)
+    chain.add_terms(settings.named, settings.finds_terms)
+    if settings.n_sweeps is None and (more := chain.enough_sweeps()) > n_sweeps:
+        n_sweeps, settled = n_plain + more, n_plain + more // 2
+    with progress_bar(settings.verbose, n_sweeps, "sweeps") as advance:
+        advance(n_plain)
+        for sweep in range(n_plain, n_sweeps):
+            if sweep > n_plain:
+                chain.improve(2)
+            if sweep == settled and settings.replicate is not None:
+                chain.reweight(settings.replicate, n_sweeps // 2)
+            if sweep >= settled:  # each fit has the noise of the draws that it saw
+                kept.append(chain.solver.coefficients)
+            if sweep == n_sweeps - 1:
+                chain.solver.coefficients = np.mean(kept, axis=0)
+            chain.sweep(settings.estimator if sweep >= n_sweeps - 2 else None)
+            advance(1)
     solver, sampler = chain.solver, chain.sampler
     unfinished = [
         int(item) for item in solver.equations.items[solver.gain > 5] if len(sampler.rows[item])
@@ -84,13 +89,14 @@ def learn(
     known = sampler.state < training.grid.ends
     # Skips may keep two items apart, and then no relation between them is made up.
     apart = [pair for pair in chain.learned.never_together if known[:, pair].all(axis=1).any()]
-    by_item = {item: np.array([own[item] for own in trace]) for item in training.grid.items}
+    by_item = {item: np.array([own[item] for own in chain.trace]) for item in training.grid.items}
     contrasts = pack_matrix(chain.contrasts.matrix), *chain.contrasts[1:]
     learned = chain.learned._replace(
         never_together=apart,
         contrasts=contrasts,
+        coefficients=solver.coefficients,
         prior_variance=solver.priors.variance,
-        n_sweeps=settings.drawing_sweeps,
+        n_sweeps=to_draw,
     )
     return learned, Progress(by_item, unfinished, sampler)
 
@@ -110,7 +116,8 @@ class _Chain:
             counts = cross_tables(given, gaps.weights > 0, grid.width)
         self.unseen, shares = unseen_pairs(grid, counts, rules), training.shares(tables[0])
         self.contrasts = learn_contrasts(self.predictors, donors, tables)
-        clusters, apart = (), Overlap.of(training).never_together()
+        self.overlap = Overlap.of(training)
+        clusters, apart = (), self.overlap.never_together()
         if gaps.clusters:
             gaps, clusters = self._add_context(gaps)
         for pair in apart:  # nothing is known of their relation, so it must not drift
@@ -120,7 +127,7 @@ class _Chain:
         saved = {item: tuple(donors[item]) for item in donors if item in grid.items}
         self.learned = Learned(
             *(order, followers, {}, {}, {}, {}, {}, shares, (), np.empty(0)),
-            *(tuple(self.predictors.layout), saved, [], [], 0, clusters, apart),
+            *(tuple(self.predictors.layout), saved, [], np.empty(0), [], 0, clusters, apart),
         )
         self.answers = training.answers(self.learned.conditionals(grid, rules).outcomes)
         self._learns_priors = True
@@ -141,12 +148,17 @@ class _Chain:
         self.learned = self.learned._replace(silence=learn_silence(self.sampler, training.answered))
         self.sampler.models = self.learned.conditionals(grid, rules)
         self.sampler.start()
+        self.trace = [_imputed_shares(self.sampler)]
         self.evidence = self._evidence(self.sampler.state, self.sampler.numbers)
         self.solver = self._solver(self.learned.equations())
         self.solver.improve(self.evidence, 4, 10 * _ENOUGH, learn_priors=False)
 
     def improve(self, n_steps: int) -> None:
         self.solver.improve(self.evidence, n_steps, _ENOUGH, learn_priors=self._learns_priors)
+
+    def enough_sweeps(self) -> int:
+        joined = self.contrasts.joined(self.learned.terms)
+        return sweeps_to_learn(self.overlap.rate(self.training, joined))
 
     def sweep(self, estimator: Any = None) -> None:
         """Draw the gaps again, from the present equations or from clones of a classifier."""
@@ -163,15 +175,15 @@ class _Chain:
         self.learned = learned
         self.sampler.models = learned.conditionals(self.training.grid, self.training.rules)
         self.sampler.sweep()
+        self.trace.append(_imputed_shares(self.sampler))
         self.evidence = self._evidence(self.sampler.state, self.sampler.numbers)
 
     def add_terms(self, columns: list[list[int]], finds: bool) -> None:
         earlier = self.solver
         terms = named = named_terms(self.training.grid, self.contrasts, columns)
         if finds:
-            found = find_terms(
-                earlier.equations, earlier.logits(earlier.coefficients), self.evidence
-            )
+            logits = earlier.logits(earlier.coefficients)
+            found = find_terms(earlier.equations, logits, self.evidence, self.sampler.missing)
             terms = list(dict.fromkeys(named + found))
         if terms:
             self.predictors, self.contrasts = with_terms(
@@ -196,6 +208,7 @@ class _Chain:
         for _ in range(n_sweeps):
             self.sweep()
             self.improve(2)
+        del self.trace[:-1]
 
     def _add_context(self, gaps: Gaps) -> tuple[Gaps, Any]:
         grid, layout = self.training.grid, self.predictors.layout

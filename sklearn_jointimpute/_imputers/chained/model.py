@@ -138,12 +138,13 @@ def _fractions(learned: Learned, training: Training, copies: Sampler, rows: Arra
     )
     state[rows], numbers[rows] = copies.state[::N_COMPLETIONS], copies.numbers[::N_COMPLETIONS]
     evidence = Evidence(Design(models.predictors, state, numbers), answers, effective(gaps.weights))
-    newton = Newton(equations, logits, learned.prior_variance, evidence)
+    newton = Newton(equations, logits, learned.coefficients, learned.prior_variance, evidence)
     whole = np.delete(np.arange(len(state)), rows)
     design = Design(models.predictors, state[whole], numbers[whole])
     complete = Cases(design, answers[:, whole], training.answered[:, whole], *np.empty((3, 0)))
     drawn = _cases(copies, equations, training.answered[:, rows.repeat(N_COMPLETIONS)])
-    return Fractions(equations, logits, newton, complete, drawn, Overlap.of(training).rate)
+    rate = Overlap.of(training).rate(training, equations.contrasts.joined(learned.terms))
+    return Fractions(equations, logits, newton, complete, drawn, rate)
 
 
 def _cases(sampler: Sampler, equations: Equations, answered: Array) -> Cases:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sklearn_jointimpute._imputers.chained.contrasts import Contrasts
 from sklearn_jointimpute._imputers.chained.outcomes import Draw
+from sklearn_jointimpute._imputers.chained.predictors import multiplied
 from sklearn_jointimpute._imputers.chained.sampler import Sampler, Step
 from sklearn_jointimpute._imputers.chained.scales import VALUE
 from sklearn_jointimpute._imputers.chained.switches import Rows, Run, Switches
@@ -20,7 +21,7 @@ _PAIR_EMPHASIS, _TERM_EMPHASIS, _TRIPLE_EMPHASIS = 0.5, 1.0, 0.3
 _MOST_FEATURES = 64  # whose pairs are balanced
 _NARROW = 16  # columns, all of whose triples are
 _RIDGE = 0.005
-_ROWS_AT_ONCE = 2**14
+_ROWS_AT_ONCE, _ENOUGH_ROWS = 2**11, 2**14
 
 
 class Moments:
@@ -42,7 +43,7 @@ class Moments:
         for at, column in enumerate(skewed, start=len(paired)):
             self.matrix[at], self.column[at] = 0, column
             self.matrix[at, self.predictors.places(column)[VALUE]] = 1
-        self.terms = np.zeros((len(emphasis), max(map(len, emphasis), default=1)), np.intp)
+        self.terms = np.zeros((len(emphasis), max(map(len, emphasis), default=2)), np.intp)
         for line, term in zip(self.terms, emphasis, strict=True):
             line[: len(term)] = [used.index(feature) for feature in term]
         self.emphasis = np.array([*emphasis.values()], np.float32)
@@ -85,14 +86,16 @@ class Moments:
         mine = self.column[self.terms] == item
         self.involved = np.flatnonzero(mine.any(axis=1))
         self.factor = self.own.searchsorted(self.terms[mine])
-        self.cofactors = np.where(mine, 0, self.terms)[self.involved].T
+        self.cofactors = (
+            self.terms[self.involved][~mine[self.involved]].reshape(-1, mine.shape[1] - 1).T
+        )
         self.seen = self.pairs.astype(np.float32), self.products[self.involved].astype(np.float32)
 
     def read(self, run: Run) -> tuple[Array, Array, Array]:
         """Give each draw's weight, the mean of its other features, and its terms' other factors."""
         features, weights = self._features(run.rows), run.rows.weights
         others = features.T @ self.whitening.T
-        rest = features[self.cofactors].prod(axis=0).T * self.emphasis[self.involved]
+        rest = multiplied(features, self.cofactors).T * self.emphasis[self.involved]
         if run.adding is not None:
             others = run.add_up(others * weights[:, None]) / (run.add_up(weights)[:, None] + 1e-20)
         return run.add_up(weights), others, run.add_up(rest * weights[:, None])
@@ -131,11 +134,11 @@ class Moments:
         features = self._features(rows)
         white = self.whitening @ features
         self.pairs += sign * ((white * rows.weights) @ white.T)
-        self.products += sign * self.emphasis * (features[self.terms.T].prod(axis=0) @ rows.weights)
+        self.products += sign * self.emphasis * (multiplied(features, self.terms.T) @ rows.weights)
 
     def _whitening(self) -> Array:
         sampler, size = self.sampler, self.n_paired
-        rows = slice(None, None, -(-len(sampler.state) // _ROWS_AT_ONCE))
+        rows = slice(None, None, -(-len(sampler.state) // _ENOUGH_ROWS))
         weights = sampler.gaps.weights[rows].astype(np.float64)
         own = self._features(Rows(sampler.state[rows], sampler.numbers[rows], weights))[:size]
         values, vectors = np.linalg.eigh((own * weights) @ own.T / (weights.sum() + 1e-20))

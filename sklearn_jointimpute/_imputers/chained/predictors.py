@@ -95,7 +95,7 @@ class Predictors:
         dense[:, self.grid.width : self.main_width] = measured.T
         if len(layout.products):
             factors = self.features(layout.factors, layout.factor_column, state, measured)
-            dense[:, self.main_width :] = factors[layout.products.T].prod(axis=0).T
+            dense[:, self.main_width :] = multiplied(factors, layout.products.T).T
         return dense
 
     def linear(self, logits: Array) -> Predict:
@@ -115,10 +115,18 @@ class Predictors:
                     result[rows] += measured.T @ logits[grid.width : self.main_width]
                 if len(kept):
                     own = self.features(factors, column, state[rows], measured)
-                    result[rows] += own[products].prod(axis=0).T @ logits[self.main_width + kept]
+                    result[rows] += multiplied(own, products).T @ logits[self.main_width + kept]
             return np.asarray(result)
 
         return predict
+
+
+def multiplied(features: Array, factors: Array) -> Array:
+    """Give the products (n_products, n) of the features that ``factors`` (order, n_products) name."""
+    result = features[factors[0]]
+    for own in factors[1:]:
+        result *= features[own]
+    return np.asarray(result)
 
 
 class Design:

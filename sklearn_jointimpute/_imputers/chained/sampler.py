@@ -15,6 +15,7 @@ from sklearn_jointimpute._typing import Array
 
 _TRIES = 200
 _FAITHFUL_TRIES = 10  # after which any allowed level will do, for the sweeps to improve on
+_ALIKE = 0.1  # a correlation between draws that is worth keeping whole
 _LIGHT = 32  # times lighter than the rows that hold the weight
 
 
@@ -160,6 +161,14 @@ class Sampler:
         if self.models.outcomes[item].donors is None:
             return np.zeros(len(rows), dtype=bool)
         return np.asarray(~np.isnan(self.gaps.numbers[rows, self.grid.numeric.index(item)]))
+
+    def bound(self, item: int, rows: Array) -> Array:
+        """Tell which gaps must not be drawn again on their own, as they go with others."""
+        bound = self.copied(item, rows)
+        for unit, share in self.gaps.likeness.get(item, []):
+            n_gaps = np.bincount(unit[self.rows[item]] + 1)
+            bound |= (share[rows] > _ALIKE) & (n_gaps[unit[rows] + 1] > 1)
+        return bound
 
     def _set(self, item: int, rows: Array, draw: Draw) -> None:
         self.state[rows, item] = draw.level + self.grid.starts[item]

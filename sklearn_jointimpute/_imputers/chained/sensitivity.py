@@ -4,6 +4,7 @@ import numpy as np
 
 from sklearn_jointimpute._imputers.chained.equations import Equations, Evidence
 from sklearn_jointimpute._imputers.chained.hessians import measure_hessians
+from sklearn_jointimpute._imputers.chained.likelihood import evaluate
 from sklearn_jointimpute._typing import Array
 
 # The penalties were learned from the sample too, so the coefficients move more than fixed ones
@@ -20,10 +21,15 @@ class Newton:
     """
 
     def __init__(
-        self, equations: Equations, logits: Array, prior_variance: Array, evidence: Evidence
+        self,
+        equations: Equations,
+        logits: Array,
+        coefficients: Array,
+        prior_variance: Array,
+        evidence: Evidence,
     ) -> None:
-        curvature = equations.evaluate(logits, evidence, curvature=True).curvature
-        assert curvature is not None
+        offsets = logits - equations.logits(coefficients)
+        curvature = evaluate(equations, offsets, coefficients, evidence, curvature=True).curvature
         variance, most = _SLACK * prior_variance, (len(evidence.design), _MOST_COUPLED)
         self.diagonal = variance / (1 + variance * curvature)
         blocks = measure_hessians(

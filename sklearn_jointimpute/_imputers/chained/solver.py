@@ -5,6 +5,7 @@ from its Hessian. The others start from the correlation of the features.
 """
 
 from collections import deque
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._imputers.chained.equations import Equations, Evidence
 from sklearn_jointimpute._imputers.chained.hessians import Block, measure_hessians
+from sklearn_jointimpute._imputers.chained.likelihood import evaluate
 from sklearn_jointimpute._imputers.chained.priors import Priors
 from sklearn_jointimpute._typing import Array
 
@@ -19,7 +21,8 @@ _RIDGE = 0.2  # keeps copies of a feature from looking flat
 _MEMORY = 5
 _SPARE_STEPS = 25  # for when an equation is still further off than sampling noise puts it
 _TOLERABLE = 0.5
-_HESSIAN_SIZE = 4096, 300  # rows and coefficients
+_DAMPED = 0.1
+_HESSIAN_SIZE = 2048, 128  # rows and coefficients
 _LONGEST_STEP = 3.0  # in logits, for a contrast of variance 1
 _LEAST_VARIANCE = 1e-3  # of a score, which the groups of donors can tell apart
 
@@ -55,7 +58,8 @@ class Solver:
         self.own = (own / (1 + _RIDGE)).clip(0.05, 1).astype(np.float32)
         self.history: deque[tuple[Array, Array]] = deque(maxlen=_MEMORY)
         self.blocks: dict[int, Block] = {}
-        self.outdated, self.damping = equations.numeric.copy(), np.zeros(equations.count)
+        self.inverses: dict[int, Array] = {}
+        self.damping = np.zeros(equations.count)  # as in the method of Levenberg and Marquardt
         self.gain = np.zeros(equations.count)  # the log-likelihood left to gain, a coefficient
         self.precision = np.ones(equations.count)  # 1 over the residual variance of a score
 
@@ -72,8 +76,10 @@ class Solver:
     ) -> None:
         """Step until no equation has more than ``enough`` log-likelihood to gain, a coefficient."""
         equations, numeric = self.equations, self.equations.numeric
-        self.outdated |= numeric
-        loss, gradient, curvature = self._survey(evidence)
+        measure = partial(evaluate, equations, self.offsets, evidence=evidence, n_jobs=self.n_jobs)
+        loss, gradient, curvature = measure(self.coefficients, curvature=True)
+        outdated = numeric & (self.damping > _DAMPED) if self.blocks else numeric
+        self._renew(outdated, evidence, curvature)
         if learn_priors:
             self._learn_priors(gradient, curvature)
         length, measured = np.ones(equations.count), np.full(equations.count, np.inf)
@@ -87,41 +93,47 @@ class Solver:
             step = self._direction(slope, penalty, start)
             promised = -self._dot(step, slope) / 2
             self.gain = np.minimum(promised / count, measured)
-            if (self.gain < (enough if turn < n_steps else _TOLERABLE)).all():
+            active = self.gain > (enough if turn < n_steps else _TOLERABLE)
+            if not active.any():
                 break
             size = np.sqrt(self._dot(step, step)) + 1e-30
-            step *= self._each(length * np.minimum(1, _LONGEST_STEP * self.precision / size))
-            logits = self.logits(self.coefficients + step)
-            there = equations.evaluate(logits, evidence, False, self.n_jobs)
-            self.history.append((step, there.gradient - gradient))
+            step *= self._each(
+                active * length * np.minimum(1, _LONGEST_STEP * self.precision / size)
+            )
+            far = numeric & (self.gain > _TOLERABLE)
+            there = measure(self.coefficients + step, active=active, curvature=far.any())
+            self.history.append((step, (there.gradient - gradient) * self._each(active)))
             change = there.loss - loss + self._dot(penalty * step, self.coefficients + step / 2)
             # A step that raises the loss is not taken, and the next is shorter.
-            taken = change <= 1e-6 * loss
-            length = np.where(taken | numeric, np.minimum(1, 1.5 * length), length / 3)
+            taken = active & (change <= 1e-6 * loss)
+            refused = active & ~taken
+            length = np.where(refused & ~numeric, length / 3, np.minimum(1, 1.5 * length))
+            bend = 2 * promised / (self._dot(step, step) + 1e-30)
+            self.damping = np.where(refused & numeric, 4 * self.damping + bend, self.damping / 4)
             # Where answers are all but determined, the promised gain can be far too high.
-            measured = 4 * np.abs(change) / count
+            measured = np.where(active, 4 * np.abs(change) / count, measured)
             self.coefficients = self.coefficients + step * self._each(taken)
             loss = np.where(taken, there.loss, loss)
             gradient = np.where(self._each(taken) > 0, there.gradient, gradient)
-            bend = 2 * promised / (self._dot(step, step) + 1e-30)
-            self.damping = np.where(taken, self.damping / 4, 4 * self.damping + bend) * numeric
-            self.outdated |= numeric & taken & (-change > _TOLERABLE * count)
-            changed = self.outdated | numeric & ~taken & (self.gain > enough)
-            if self.outdated.any():
-                loss, gradient, curvature = self._survey(evidence)
+            if (far := far & taken).any():
+                curvature = np.where(self._each(far) > 0, there.curvature, curvature)
+                self._renew(far, evidence, curvature)
+            changed = far | numeric & refused
 
-    def _survey(self, evidence: Evidence) -> tuple[Array, Array, Array]:
-        """Give the loss, its gradient and its curvature, and renew the outdated Hessians."""
-        equations, logits = self.equations, self.logits(self.coefficients)
-        loss, gradient, curvature = equations.evaluate(logits, evidence, True, self.n_jobs)
-        assert curvature is not None
+    def _renew(self, outdated: Array, evidence: Evidence, curvature: Array) -> None:
+        """Measure some Hessians again."""
         self._measure_precision(evidence, curvature)
-        chosen, variance = np.flatnonzero(self.outdated), self.priors.variance
-        self.blocks |= measure_hessians(
-            equations, chosen, logits, evidence, curvature, variance, _HESSIAN_SIZE
-        )
-        self.outdated[:] = False
-        return loss, gradient, curvature
+        if outdated.any():
+            logits, chosen = self.logits(self.coefficients), np.flatnonzero(outdated)
+            self.blocks |= measure_hessians(
+                self.equations,
+                chosen,
+                logits,
+                evidence,
+                curvature,
+                self.priors.variance,
+                _HESSIAN_SIZE,
+            )
 
     def _measure_precision(self, evidence: Evidence, curvature: Array) -> None:
         equations = self.equations
@@ -148,10 +160,9 @@ class Solver:
         scale = variance / (1 + variance * curvature * self.own)
         determined = curvature * self.own * scale
         root, alone = np.sqrt(scale * determined), scale * (1 - determined)
-        exact = [
-            (own.places, own.covariance(variance).astype(np.float32))
-            for own in self.blocks.values()
-        ]
+        for at in self.blocks.keys() & np.flatnonzero(changed).tolist():
+            self.inverses[at] = self.blocks[at].covariance(variance).astype(np.float32)
+        exact = [(own.places, self.inverses[at]) for at, own in self.blocks.items()]
         for at, covariance in exact:
             root[at], determined[at] = 0, 1 - ratio(covariance.diagonal(), variance[at])
         for step, change in self.history if exact else []:
