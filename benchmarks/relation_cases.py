@@ -71,6 +71,11 @@ def moderated(rng):
     return frame.assign(y=frame.y + 0.3 * frame.x * frame.a)
 
 
+def curved(rng):
+    frame = normal(rng, 500)
+    return frame.assign(y=frame.x**2 + 0.5 * rng.normal(size=len(frame)))
+
+
 def couples(rng):
     shared, frame = rng.normal(size=1000).repeat(2), normal(rng, 2000)
     return frame.assign(y=frame.y + shared, couple=np.arange(2000) // 2)
@@ -119,6 +124,7 @@ CASES = {
     "product of two numbers, 1,000 rows": Case(
         moderated, ["x", "y", "a"], product("y", "x", "a"), 40
     ),
+    "parabola, 500 rows": Case(curved, ["x", "y"], slope("y", "x**2", "x"), 40),
     "spread of wage growth": Case(
         wide_panel, [f"wage_{year}" for year in range(1977, 1983)], growth, 20
     ),

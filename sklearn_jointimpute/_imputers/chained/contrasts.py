@@ -33,7 +33,7 @@ class Contrasts(NamedTuple):
     kept: Array  # (n_columns, n_features) those of them in which it is not to be shrunk
     # (n_outputs, n_outcomes) for each item: its features, then any that only have an intercept
     outputs: dict[int, Array]
-    normal: dict[int, int]  # how many of a number's outputs span its score, spikes and square
+    normal: dict[int, int]  # how many of a number's outputs span its score and spikes
 
     @property
     def column(self) -> Array:
@@ -176,10 +176,12 @@ def _of_numbers(predictors: Predictors, column: int, donors: Donors) -> _Coding:
         own -= block @ (found @ (measure * design[place]))
         if (left := measure @ np.square(own @ design)) > max(_LEAST_LEFT * size, 1e-10):
             block = np.column_stack([block, own / np.sqrt(left)])
-            normal += at <= len(flags) + 1
+            normal += at <= len(flags)
             n_features += at < len(order) - levels.n_answers
     block = block[:, 1:] - np.outer(block[:, 0], counts @ (design.T @ block[:, 1:]) / counts.sum())
-    outputs = np.pad(block.T @ design * (counts > 0), ((0, 0), (0, levels.blank)))
+    outputs, square = block.T @ design, np.square(means[SCORE])
+    square -= measure @ square + (outputs[:normal] @ (measure * square)) @ outputs[:normal]
+    outputs = np.pad(np.vstack([outputs, square / np.sqrt(2)]) * (counts > 0), ((0, 0), (0, levels.blank)))
     places = np.append(np.r_[grid.span(column)], predictors.places(column))
     return _Coding(places, block[:, :n_features], outputs, normal)
 

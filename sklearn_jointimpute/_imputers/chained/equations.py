@@ -13,7 +13,9 @@ from sklearn_jointimpute._typing import Array
 
 NEVER = -1e8  # the logit of an outcome that nobody gave
 UNSEEN = -25.0  # what a combination that nobody gave adds to a logit
-_BENDS = 2  # outputs of a number that depend on the row, beside its score, spikes and square
+# An output is a contrast of labels, or a number's score, its square or a spike, or a finer bend.
+LABEL, LOCATION, SPREAD, SHAPE = range(4)
+_BENDS = 3  # outputs of a number that depend on the row, beside its score and spikes
 
 
 class Equation(NamedTuple):
@@ -82,6 +84,14 @@ class Equations:
 
     def span(self, equation: int) -> slice:
         return slice(int(self.starts[equation]), int(self.starts[equation] + self.sizes[equation]))
+
+    def output_kinds(self) -> Array:
+        """Tell what each output is."""
+        place = np.arange(len(self.of_output)) - self.first_output[self.of_output]
+        normal = np.array([self.contrasts.normal[item] for item in self.items])[self.of_output]
+        last = np.diff(self.of_output, append=-1) != 0
+        kinds = [~self.numeric[self.of_output], place == 0, (place < normal) | last]
+        return np.select(kinds, [LABEL, LOCATION, SPREAD], SHAPE)
 
     def offsets(self, margins: dict[int, Array], unseen: Array) -> Array:
         """Give the logits without coefficients: the margins, and the unseen combinations."""

@@ -31,6 +31,8 @@ from sklearn_jointimpute._persistence import pack_matrix
 from sklearn_jointimpute._typing import Array
 
 _ENOUGH = 0.02  # of log-likelihood left to gain, a coefficient; sampling noise is 0.5
+_SETTLED = 0.02  # of log-likelihood that a sweep may still gain, an answer
+_MOST_BURN_IN = 40
 _MOST_ROWS = 2**15  # enough to measure the features
 
 
@@ -61,14 +63,12 @@ def learn(
     chain, kept = _Chain(training, settings.n_jobs, rng), []
     to_draw = settings.n_sweeps or sweeps_to_draw(training)
     n_sweeps = settings.n_sweeps or max(to_draw, chain.enough_sweeps())
-    n_plain, settled = n_sweeps // 4, n_sweeps // 2
-    chain.improve(5)
-    for _ in range(n_plain):
-        chain.sweep()
-        chain.improve(2)
+    n_plain = chain.burn_in(n_sweeps // 4, settings.n_sweeps is None)
     chain.add_terms(settings.named, settings.finds_terms)
-    if settings.n_sweeps is None and (more := chain.enough_sweeps()) > n_sweeps:
-        n_sweeps, settled = n_plain + more, n_plain + more // 2
+    more = n_sweeps - n_plain if settings.n_sweeps else max(n_sweeps - n_sweeps // 4, 3 * n_plain)
+    if settings.n_sweeps is None and chain.enough_sweeps() > n_sweeps:
+        more = max(more, chain.enough_sweeps())
+    n_sweeps, settled = n_plain + more, n_plain + int(0.4 * more)
     with progress_bar(settings.verbose, n_sweeps, "sweeps") as advance:
         advance(n_plain)
         for sweep in range(n_plain, n_sweeps):
@@ -156,6 +156,22 @@ class _Chain:
     def improve(self, n_steps: int) -> None:
         self.solver.improve(self.evidence, n_steps, _ENOUGH, learn_priors=self._learns_priors)
 
+    def burn_in(self, n_sweeps: int, extends: bool) -> int:
+        """Sweep, and perhaps go on while the answers fit ever better. Returns the count."""
+        self.improve(5)
+        losses = []
+        size = (self.answers >= 0)[self.solver.equations.items] @ self.weights
+        for done in range(_MOST_BURN_IN if extends else n_sweeps):
+            losses.append(self.solver.loss)
+            self.sweep()
+            self.improve(2)
+            # The draws alone move a loss by about the root of half its rows.
+            gain, rows = (np.append(own, own.sum()) for own in (losses[-2:][0] - self.solver.loss, size))
+            errors = np.append(np.full(len(size), 2.5), 1) * np.sqrt(rows / 2)
+            if done + 1 >= n_sweeps and (gain < np.maximum(errors, _SETTLED * rows)).all():
+                break
+        return len(self.trace) - 1
+
     def enough_sweeps(self) -> int:
         joined = self.contrasts.joined(self.learned.terms)
         return sweeps_to_learn(self.overlap.rate(self.training, joined))
@@ -194,6 +210,8 @@ class _Chain:
             self._measure_features(self.evidence)
             self.solver = self._solver(self.learned.equations())
             self.solver.inherit(earlier)
+            if self.solver.equations.numeric.any():
+                self.solver.improve(self.evidence, 3, _ENOUGH, learn_priors=False)
             self.improve(3)
 
     def reweight(self, factors: Array, n_sweeps: int) -> None:

@@ -22,6 +22,7 @@ class Evaluation(NamedTuple):
     loss: Array  # (n_equations,)
     gradient: Array  # (n_outputs, n_features)
     curvature: Array  # the same shape: the diagonal of the Hessian, or 0 if it was not asked for
+    scatter: Array  # the same, with a number's squared residuals in place of their expectation
 
 
 def evaluate(
@@ -55,12 +56,10 @@ def evaluate(
     for part in results:
         sums = _Sums(*map(np.add, sums, part))
     gradient = equations.by_feature(sums.by_output + equations.outputs @ sums.by_line)
-    second = (
-        equations.by_squared_feature(sums.of_levels, sums.of_measured)
-        if curvature
-        else 0 * gradient
-    )
-    return Evaluation(sums.loss, gradient, second)
+    second = [np.zeros_like(gradient)] * 2
+    if curvature:
+        second = [*map(equations.by_squared_feature, sums.of_levels, sums.of_measured)]
+    return Evaluation(sums.loss, gradient, *second)
 
 
 class _Sums(NamedTuple):
@@ -77,8 +76,8 @@ def _add_up(
     equations: Equations, parts: list[Any], evidence: Evidence, start: int, curvature: bool
 ) -> _Sums:
     width, n_outputs = evidence.design.predictors.width, len(equations.of_output)
-    shapes = [(len(equations.of_line), width), (n_outputs, width), (n_outputs * curvature, width)]
-    shapes.append((n_outputs * curvature, equations.measuring.shape[1]))
+    shapes = [(len(equations.of_line), width), (n_outputs, width), (2, n_outputs * curvature, width)]
+    shapes.append((2, n_outputs * curvature, equations.measuring.shape[1]))
     sums = _Sums(np.zeros(equations.count), *(np.zeros(own, np.float32) for own in shapes))
     for rows, dense in evidence.design.runs(start, start + _ROWS_PER_TASK):
         squares = np.square(dense @ equations.measuring) if curvature else None
@@ -87,8 +86,8 @@ def _add_up(
             weight = (answers >= 0) * evidence.weights[rows]
             variance = part.add(sums, dense, np.maximum(answers, 0), weight, curvature)
             if curvature:
-                sums.of_levels[part.outputs] += variance @ dense
-                sums.of_measured[part.outputs] += variance @ squares
+                sums.of_levels[: len(variance), part.outputs] += variance @ dense
+                sums.of_measured[: len(variance), part.outputs] += variance @ squares
     return sums
 
 
@@ -131,7 +130,7 @@ class _Labels:
             self._contrasts = own, own.power(2)
         mean, square = (own @ chances for own in self._contrasts)
         place = self.chosen.searchsorted(self.equations.of_output[self.outputs])
-        return np.asarray((square - np.square(mean)).clip(0) * weight[place])
+        return np.asarray((square - np.square(mean)).clip(0) * weight[place])[None]
 
 
 class _Numbers:
@@ -174,6 +173,9 @@ class _Numbers:
             if curvature:
                 every = (np.square(block) @ odds / total - np.square(mean)).clip(0) * weight[place]
                 variance[own] = every[:count]
-                sums.of_levels[first + count : first + len(block), 0] += every[count:].sum(axis=1)
+                sums.of_levels[0, first + count : first + len(block), 0] += every[count:].sum(axis=1)
         sums.by_output[self.outputs] += residuals @ dense
-        return variance
+        if not curvature:
+            return None
+        weight = weight.repeat(np.diff(self.edges), axis=0)
+        return np.stack([variance, np.square(residuals) / (weight + 1e-30)])

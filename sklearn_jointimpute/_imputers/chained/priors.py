@@ -12,7 +12,7 @@ import numpy as np
 
 from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._imputers.chained.contrasts import CONTEXT, FLAG
-from sklearn_jointimpute._imputers.chained.equations import Equations, Evidence
+from sklearn_jointimpute._imputers.chained.equations import LABEL, LOCATION, SHAPE, Equations, Evidence
 from sklearn_jointimpute._typing import Array
 
 _FIRST_GUESS = 0.05
@@ -21,8 +21,8 @@ _ROUNDS = 3
 _LOOSE = 1e3  # the variance of an intercept, which only keeps it finite
 _WIDEST, _KEPT = 25.0, 0.25  # that of any other coefficient, and the least of a named one
 _RANKS = 4
-_NORM, _PN, _PS = 1, 0, -1
-_SHAPE0, _SHAPE = 0.3, 0.25
+_SHAPE = 0.3  # the variance of the intercept of a number's shape
+_LEAST_WIDE = 0.003
 _REAL = 10.0  # the variance of the test of a real effect
 _USUAL_LIGHTNESS = 2  # which ordinary weights reach, and the learned factors take care of
 
@@ -70,14 +70,7 @@ class Priors:
         self.share_real = np.full(n_ranks**2, 0.1)
         # A closely predicted number has coefficients as large as its precision.
         self.precision = np.ones(len(equations.of_output))
-        at = np.arange(len(equations.of_output)) - equations.first_output[equations.of_output]
-        numeric = equations.numeric[equations.of_output]
-        normal = at < np.array([contrasts.normal[i] for i in equations.items])[equations.of_output]
-        self.loose = np.where(numeric, np.where(normal, _WIDEST, _SHAPE0), _LOOSE)
-        self.loose_power = 2 * normal
-        self.widest = np.where(numeric & (at > 0), np.where(normal, _NORM, _SHAPE), _WIDEST)[output]
-        self.power = np.where(at == 0, 1, np.where(normal, _PN, _PS))
-        self.ceiling = self.precision
+        self.kinds = equations.output_kinds()
 
     def inherit(self, earlier: "Priors") -> None:
         """Take over what was learned before features were appended."""
@@ -90,28 +83,35 @@ class Priors:
             factor[: len(own)] = own
             self.values *= factor[group]
         self.values[old], self.share_real = earlier.values, earlier.share_real
-        self.precision, self.ceiling = earlier.precision, earlier.ceiling
-        self.released = self.values * self.precision[self.output]
+        self.precision = earlier.precision
+        self.released = self.values * self._scale()
         self.released[old] = earlier.released
 
     @property
     def variance(self) -> Array:
         variance = np.zeros(self.shrunk.shape, np.float32)
-        variance[:, 0] = self.loose * self.ceiling**self.loose_power
-        least = self.least * self.precision[self.output]
-        variance[self.shrunk] = np.maximum(self.released, least) * self.lightness
+        spread = np.where(self.kinds == SHAPE, _SHAPE, _WIDEST * self.precision**2)
+        variance[:, 0] = np.where(self.kinds == LABEL, _LOOSE, spread)
+        least = self.least * self._scale()
+        variance[self.shrunk] = np.minimum(np.maximum(self.released, least), self._widest()) * self.lightness
         return variance
 
     def rescale(self, precision: Array) -> None:
         """Follow the precision (n_outputs,) of each output."""
-        self.ceiling = precision
-        precision = precision**self.power
-        self.released *= (precision / self.precision)[self.output]
-        self.precision = precision
+        before, self.precision = self._scale(), precision
+        self.released *= self._scale() / before
+
+    def _scale(self) -> Array:
+        return np.asarray(np.where(self.kinds == LOCATION, self.precision, 1)[self.output])
+
+    def _widest(self) -> Array:
+        """Keep the shape of a closely predicted number from growing a second peak for an outlier."""
+        power = np.select([self.kinds == LOCATION, self.kinds == SHAPE], [2, -3], 0)
+        return np.asarray((_WIDEST * self.precision**power + _LEAST_WIDE)[self.output])
 
     def update(self, score: Array, information: Array) -> None:
         """Take each coefficient as measured on its own, with the variance 1 / information."""
-        precision = self.precision[self.output]
+        precision = self._scale()
         information = information[self.shrunk] * (self.lightness * precision) + 1e-9
         score = score[self.shrunk] * (self.lightness * np.sqrt(precision))
         for _ in range(_ROUNDS):
@@ -125,11 +125,11 @@ class Priors:
                 change = np.minimum(change, 1e3 / factor)
                 factor *= change
                 self.values *= change[group]
-        self.values = self.values.clip(1e-9, self.widest * precision)
+        values = self.values.clip(1e-9, self._widest() / precision)
         # What is shrunk away, 1 / (1 + variance * information), is multiplied by the doubt.
         doubt = self._doubt(np.square(score) / information)
-        released = (self.values + (1 - doubt) / information) / doubt
-        self.released = np.minimum(released, self.widest * precision) * precision
+        released = (values + (1 - doubt) / information) / doubt
+        self.released = np.minimum(released * precision, self._widest())
 
     def _doubt(self, test: Array) -> Array:
         """Give the chance that each effect is absent, relative to one whose squared test is 1."""

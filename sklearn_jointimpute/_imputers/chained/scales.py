@@ -1,7 +1,7 @@
 """The functions of a number by which it predicts, and is predicted.
 
-They are its score, which is its value or, if that is skewed, something like its logarithm; the
-value itself; the square of the score; and a few waves, with which a relation can bend.
+They are its score, which is its value or, if that is skewed, something like its logarithm; a
+parabola with straight tails; the value itself; and a few waves, for finer bends.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from sklearn_jointimpute._typing import Array
 
-SCORE, SQUARE, VALUE, WAVES = range(4)  # their places in the basis
+SCORE, BEND, VALUE, WAVES = range(4)  # their places in the basis
 _STRAIGHT = 1e3  # a unit so large that asinh is a line
 _STRAIGHT_BONUS = 0.08  # of squared correlation with the normal scores, that a transform must gain
 _MOST_VALUES = 2_000
@@ -47,9 +47,9 @@ class Scale(NamedTuple):
         score = np.arcsinh(((place - self.origin) / self.unit).astype(np.float32))
         basis[SCORE] = (score - self.score_mean) / self.score_deviation
         basis[VALUE] = (place - self.mean) / self.deviation
-        basis[SQUARE] = np.square(basis[SCORE])
+        basis[BEND] = np.sqrt(np.square(basis[SCORE]) + 2)
         # Chebyshev's polynomials, of a wave that levels off in the tails.
-        wave = basis[WAVES] = np.sin(basis[SCORE] / np.sqrt(basis[SQUARE] + 2) * (np.pi / 2))
+        wave = basis[WAVES] = np.sin(basis[SCORE] / basis[BEND] * (np.pi / 2))
         for at in range(WAVES + 1, len(basis)):
             basis[at] = 2 * wave * basis[at - 1] - (basis[at - 2] if at > WAVES + 1 else 1)
         return basis

@@ -60,6 +60,7 @@ class Solver:
         self.blocks: dict[int, Block] = {}
         self.inverses: dict[int, Array] = {}
         self.damping = np.zeros(equations.count)  # as in the method of Levenberg and Marquardt
+        self.loss = np.full(equations.count, np.inf)
         self.gain = np.zeros(equations.count)  # the log-likelihood left to gain, a coefficient
         self.precision = np.ones(equations.count)  # 1 over the residual variance of a score
 
@@ -77,11 +78,11 @@ class Solver:
         """Step until no equation has more than ``enough`` log-likelihood to gain, a coefficient."""
         equations, numeric = self.equations, self.equations.numeric
         measure = partial(evaluate, equations, self.offsets, evidence=evidence, n_jobs=self.n_jobs)
-        loss, gradient, curvature = measure(self.coefficients, curvature=True)
+        loss, gradient, curvature, scatter = measure(self.coefficients, curvature=True)
         outdated = numeric & (self.damping > _DAMPED) if self.blocks else numeric
-        self._renew(outdated, evidence, curvature)
         if learn_priors:
-            self._learn_priors(gradient, curvature)
+            self._learn_priors(gradient, curvature, scatter)
+        self._renew(outdated, evidence, curvature)
         length, measured = np.ones(equations.count), np.full(equations.count, np.inf)
         changed = np.ones(equations.count, dtype=bool)
         for turn in range(n_steps + _SPARE_STEPS):
@@ -119,6 +120,7 @@ class Solver:
                 curvature = np.where(self._each(far) > 0, there.curvature, curvature)
                 self._renew(far, evidence, curvature)
             changed = far | numeric & refused
+        self.loss = loss
 
     def _renew(self, outdated: Array, evidence: Evidence, curvature: Array) -> None:
         """Measure some Hessians again."""
@@ -143,16 +145,20 @@ class Solver:
             self.precision[at] = max(1 / (variance + _LEAST_VARIANCE), 1)
         self.priors.rescale(self.precision[equations.of_output])
 
-    def _learn_priors(self, gradient: Array, curvature: Array) -> None:
+    def _learn_priors(self, gradient: Array, curvature: Array, scatter: Array) -> None:
         """Tell the priors what the data say of each coefficient, given the others' priors."""
         information, variance = curvature * np.sqrt(self.own), self.priors.variance
         score = information * self.coefficients - gradient
+        # A number's loss is too far from quadratic to look ahead, so its last fit speaks for it.
+        numeric = self.equations.numeric[self.equations.of_output]
+        score[numeric] = (self.coefficients * (information + ratio(self.equations.free, variance)))[numeric]
         for block in self.blocks.values():
-            at, covariance = block.places, block.covariance(variance)
-            own, spread = self.coefficients[at], covariance.diagonal()
+            at, spread = block.places, block.covariance(variance).diagonal()
             information[at] = np.maximum(1 / spread - 1 / variance[at], 1e-6 * curvature[at])
-            score[at] = (own - covariance @ (gradient[at] + own / variance[at])) / spread
-        self.priors.update(score, information)
+            score[at] = self.coefficients[at] / spread
+        # As with a robust standard error, one outlier does not make an effect clear.
+        dispersion = ratio(scatter, curvature).clip(1)
+        self.priors.update(score / dispersion, information / dispersion)
 
     def _start(self, variance: Array, curvature: Array, changed: Array) -> tuple[_Start, Array]:
         """Also gives the number of coefficients that the data determine, in each equation."""
