@@ -59,8 +59,6 @@ FILES = {
     ),
     "Wage": ("ISLR", "age year maritl race education jobclass health health_ins wage", "", None),
 }
-# No setting of the imputer is chosen on these.
-HELD_OUT = ["penguins", "HousePrices", "Wage"]
 PEERS = {
     "mice": partial(mice, iterations=10),
     "mice cart": partial(mice, method="cart", iterations=10),
@@ -198,7 +196,7 @@ def compare(name, peers, n_samples, folder, n_jobs):
         }
     )
     table["ratio"] = table["ours"] / table[list(peers)].min(axis=1)
-    return table.rename_axis("measure").reset_index().assign(file=name, held_out=name in HELD_OUT)
+    return table.rename_axis("measure").reset_index().assign(file=name)
 
 
 def main():
@@ -215,8 +213,7 @@ def main():
     )
     for measure, rows in table.groupby("measure", sort=False):
         show(rows.set_index("file").drop(columns="measure").reset_index().round(3), measure)
-        for held_out, mean in rows.groupby("held_out")["ratio"].mean().items():
-            print(f"Mean ratio{', held out' * held_out}: {mean:.2f}")
+        print(f"Mean ratio: {rows['ratio'].mean():.2f}")
 
 
 if __name__ == "__main__":

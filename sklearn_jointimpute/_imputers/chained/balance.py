@@ -13,8 +13,8 @@ from sklearn_jointimpute._imputers.chained.sampler import Sampler, Step
 from sklearn_jointimpute._imputers.chained.switches import Rows, Run, Switches, Totals
 from sklearn_jointimpute._typing import Array
 
-_AVERAGED_SWEEPS = 6
-_PASSES = 2
+# Sweeps to average, and passes over the items. Numbers mix more slowly, and have more totals.
+_EFFORT, _NUMERIC_EFFORT = (6, 2), (12, 3)
 _ROUNDS = 8
 _OFFERS = 64  # weighed against each other in a round
 _SLACK = 0.3  # of a switch's own size: early rounds go a little uphill, out of local minima
@@ -34,13 +34,14 @@ def balance(sampler: Sampler, totals: list[Totals], rng: np.random.Generator) ->
 
     count = sampler.missing.sum(axis=1)
     items = [int(item) for item in np.argsort(-count, kind="stable") if count[item] >= _FEWEST_ROWS]
-    for _ in range(_AVERAGED_SWEEPS):
+    n_sweeps, n_passes = _NUMERIC_EFFORT if sampler.draws_numbers else _EFFORT
+    for _ in range(n_sweeps):
         for own in totals:
             own.add_state()
         sampler.sweep(watch)
     for own in totals:
-        own.settle(_AVERAGED_SWEEPS)
-    for item in items * _PASSES:
+        own.settle(n_sweeps)
+    for item in items * n_passes:
         sampler.turn += 2
         step = sampler.step(item)
         for own in totals:

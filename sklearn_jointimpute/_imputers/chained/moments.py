@@ -4,7 +4,8 @@ Those of two features are whitened, so that what is left of a number beside its 
 as much as the number itself. Those of more features are the interactions.
 """
 
-from itertools import combinations
+from itertools import combinations, product
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,9 @@ from sklearn_jointimpute._imputers.chained.scales import VALUE
 from sklearn_jointimpute._imputers.chained.switches import Rows, Run, Switches
 from sklearn_jointimpute._typing import Array
 
-_PAIR_EMPHASIS, _TERM_EMPHASIS, _TRIPLE_EMPHASIS = 0.5, 1.0, 0.3
+_PAIR_EMPHASIS, _TERM_EMPHASIS, _TRIPLE_EMPHASIS = 0.4, 1.0, 0.1
 _MOST_FEATURES = 64  # whose pairs are balanced
-_NARROW = 16  # columns, all of whose triples are
+_MOST_TRIPLES, _MOST_WORK = 12_000, 4e7  # and triples times rows
 _RIDGE = 0.005
 _ROWS_AT_ONCE, _ENOUGH_ROWS = 2**11, 2**14
 
@@ -32,10 +33,8 @@ class Moments:
     ) -> None:
         self.sampler, self.predictors, grid = sampler, sampler.models.predictors, sampler.grid
         paired, skewed = _paired(sampler, contrasts)
-        emphasis = dict.fromkeys(terms, _TERM_EMPHASIS)
-        if grid.numeric and grid.n_columns <= _NARROW + 1:
-            first = np.flatnonzero(contrasts.rank == 0).tolist()
-            emphasis = dict.fromkeys(combinations(first, 3), _TRIPLE_EMPHASIS) | emphasis
+        emphasis = dict.fromkeys(_triples(sampler, contrasts), _TRIPLE_EMPHASIS)
+        emphasis |= dict.fromkeys(terms, _TERM_EMPHASIS)
         further = sorted({feature for term in emphasis for feature in term} - set(paired))
         used = [*paired, *[0] * len(skewed), *further]
         self.matrix = contrasts.matrix[: self.predictors.main_width, used].T.toarray()
@@ -44,8 +43,9 @@ class Moments:
             self.matrix[at], self.column[at] = 0, column
             self.matrix[at, self.predictors.places(column)[VALUE]] = 1
         self.terms = np.zeros((len(emphasis), max(map(len, emphasis), default=2)), np.intp)
+        place = {feature: at for at, feature in enumerate(used) if feature}
         for line, term in zip(self.terms, emphasis, strict=True):
-            line[: len(term)] = [used.index(feature) for feature in term]
+            line[: len(term)] = [place[feature] for feature in term]
         self.emphasis = np.array([*emphasis.values()], np.float32)
         self.rows = np.flatnonzero(sampler.missing.any(axis=0))
         self.whitening = self._whitening()
@@ -175,6 +175,17 @@ def _paired(sampler: Sampler, contrasts: Contrasts) -> tuple[list[int], list[int
         at for at in np.intersect1d(contrasts.column[own], grid.numeric) if predictors.is_skewed(at)
     ]
     return [0, *own.tolist()], skewed
+
+
+def _triples(sampler: Sampler, contrasts: Contrasts) -> list[tuple[int, ...]]:
+    """List all products of three columns, in as much detail as a narrow file of numbers affords."""
+    grid, n_rows = sampler.grid, np.count_nonzero(sampler.missing.any(axis=0))
+    for n_ranks in (4, 2, 1) if sampler.draws_numbers else ():
+        own = [contrasts.of_column(at)[:n_ranks].tolist() for at in range(1, grid.n_columns)]
+        count = comb(len(own), 3) * np.mean([*map(len, own)]) ** 3
+        if count <= min(_MOST_TRIPLES, _MOST_WORK / n_rows):
+            return [term for columns in combinations(own, 3) for term in product(*columns)]
+    return []
 
 
 def _dots(first: Array, second: Array) -> Array:

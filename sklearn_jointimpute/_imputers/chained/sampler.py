@@ -80,6 +80,11 @@ class Sampler:
         follow_ups = {gate: models.rules.follow_ups(gate) for gate in models.followers}
         self.silent = {gate: self._silent(gate, own) for gate, own in follow_ups.items() if own}
 
+    @property
+    def draws_numbers(self) -> bool:
+        outcomes = self.models.outcomes
+        return any(len(rows) and outcomes[item].donors is not None for item, rows in self.rows.items())
+
     def start(self) -> None:
         """Draw each item given the earlier ones, again where that leads into a dead end."""
         for item, domain in self.gaps.domains.items():
