@@ -27,7 +27,9 @@ def one_sample(name, seed):
 
 def main():
     parser = make_parser(__doc__)
-    parser.add_argument("--case", nargs="+", default=[""], help="words in the names of those to run")
+    parser.add_argument(
+        "--case", nargs="+", default=[""], help="words in the names of those to run"
+    )
     parser.add_argument("--share", type=float, default=1, help="of the usual number of samples")
     options = parser.parse_args()
     rows = []

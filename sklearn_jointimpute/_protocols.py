@@ -177,6 +177,7 @@ class Base(NamedTuple):
 
     domain: Array  # (n_rows,) the domain of each row, or -1 if it is left out
     items: Sequence[int]  # the places in the codebook of the answers that the figures tabulate
+    by: Sequence[int] = ()  # those of the columns that make the domains
 
 
 class Chances(NamedTuple):

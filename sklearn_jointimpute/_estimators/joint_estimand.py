@@ -66,7 +66,11 @@ class JointEstimand(Estimand):
         domain, items = self.estimator._domain_of(codes), range(self.first_item, codes.shape[1])
         for own in [items, *([item] for item in items)]:
             needed = items if "complete_case" in self.estimator.method else own
-            yield Base(np.where((codes[:, needed] < 0).any(axis=1), -1, domain), own)
+            yield Base(
+                np.where((codes[:, needed] < 0).any(axis=1), -1, domain),
+                own,
+                range(self.first_item),
+            )
 
     def domain_name(self, domain: int, base: int) -> str | None:
         codes = self.estimator._domains[domain]

@@ -63,7 +63,7 @@ class TableEstimand(Estimand):
         for panel in self.report.panels:
             domain = number_rows(codes[:, panel.base], self.report.sizes(panel.base))
             domain[(codes[:, panel.columns] < 0).any(axis=1)] = -1
-            yield Base(domain, panel.table)
+            yield Base(domain, panel.table, panel.base)
 
     def domain_name(self, domain: int, base: int) -> str | None:
         columns = self.report.panels[base].base

@@ -20,7 +20,7 @@ from sklearn_jointimpute._variance import members
 from sklearn_jointimpute._variance.alignment import check_row_by_row, check_rows_kept, fitted_output
 from sklearn_jointimpute._variance.foreign_imputers import check_filling, gaps_of
 from sklearn_jointimpute._variance.leftover_codes import check_missing_codes
-from sklearn_jointimpute._variance.lineage import trace
+from sklearn_jointimpute._variance.lineage import Traced, trace
 from sklearn_jointimpute._variance.statistic import Statistic, StatisticEstimand
 from sklearn_jointimpute._variance.steps import Outcome, Step
 from sklearn_jointimpute._variance.unread import check_read
@@ -39,6 +39,7 @@ class Chain(NamedTuple):
     weight_column: Any  # that they came from
     sample_weight: Any  # as the user gave them, if not in a column
     statistic: Statistic | None
+    imputers: list[Traced]  # from the last back, as far as the steps can be seen through
     settled: Array | None = None  # the figures of a model under a tighter tolerance than its own
 
 
@@ -80,7 +81,7 @@ def fit_chain(
         if sample is None:
             check_row_by_row(member, data)
     column, weights = run.weighed[-1][1:] if run.weighed else (None, run.weights)
-    given = sample_weight, statistic
+    given = sample_weight, statistic, imputers
     return Chain(
         estimator, run.steps, step, estimand, run.outcome, weights, column, *given, settled
     )

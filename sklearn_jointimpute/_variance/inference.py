@@ -111,8 +111,9 @@ def standard_errors(
         return np.asarray(errors)
     entries.notify(
         no_freedom,
-        "the rows behind it lie in one PSU, or in PSUs that were sure to be drawn, so it has no "
-        "degrees of freedom and the standard error is NaN. Use larger domains.",
+        "the rows behind it lie in one PSU, or in PSUs that were sure to be drawn, or hardly any "
+        "answered its items together. So it has no degrees of freedom and the standard error is "
+        "NaN. Use larger domains, or other items.",
     )
     lost = spread.undefined[:count] * ~no_freedom
     for which, outcome in (

@@ -15,6 +15,7 @@ from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute._variance.chain import Chain
 from sklearn_jointimpute._variance.footprints import Footprints, Recorder
 from sklearn_jointimpute._variance.influence import narrowed_df
+from sklearn_jointimpute._variance.respondents import UNLIMITED, Respondents
 from sklearn_jointimpute.exceptions import VarianceWarning
 
 
@@ -32,17 +33,25 @@ def support_of(chain: Chain, figures: Figures, design: Design) -> tuple[Support,
     """Give each figure the rows of its base and domain; one without a base, those that move it."""
     count = len(figures.estimate)
     domain = np.zeros(count, dtype=np.intp) if figures.domain is None else figures.domain
+    respondents = Respondents(chain, design)
     if figures.base is None:
-        bases, used, _ = _of_bases(chain, design, {})
+        bases, used, _, limits = _of_bases(chain, design, respondents, {})
         _check_domains(chain.estimand, bases)
         df = np.full(count, design.degrees_of_freedom(np.where(used, 0, -1), 1)[0])
         if chain.statistic is not None:
             df = narrowed_df(chain, design, used, df)
-        rows = np.full(count, used.sum())
+        # A statistic may read any of the tables, so one without any freedom takes away its own.
+        limit = respondents.most_df(None) if not limits else UNLIMITED * (min(limits) > 0)
+        df, rows = np.minimum(df, limit), np.full(count, used.sum())
         return Support(df, rows, rows, np.full(count, np.nan), 0 * rows), Footprints()
     sizes = np.zeros(figures.base.max() + 1, dtype=np.intp)
     np.maximum.at(sizes, figures.base, domain + 1)
-    bases, _, footprints = _of_bases(chain, design, dict(enumerate(sizes.tolist())))
+    bases, _, footprints, limits = _of_bases(
+        chain, design, respondents, dict(enumerate(sizes.tolist()))
+    )
+    bases = [
+        own._replace(df=np.minimum(own.df, most)) for own, most in zip(bases, limits, strict=True)
+    ]
     at = np.cumsum([0, *(len(base.df) for base in bases)])[figures.base] + domain
     return Support(*(np.concatenate(column)[at] for column in zip(*bases, strict=True))), footprints
 
@@ -58,18 +67,20 @@ def wholes_of(figures: Figures) -> Array:
 
 
 def _of_bases(
-    chain: Chain, design: Design, n_domains: dict[int, int]
-) -> tuple[list[Support], Array, Footprints]:
-    """Give the support of each base, and the rows that any of them uses.
+    chain: Chain, design: Design, respondents: Respondents, n_domains: dict[int, int]
+) -> tuple[list[Support], Array, Footprints, list[int]]:
+    """Give the support of each base, the rows that any of them uses, and their footprints.
 
-    An imputed row counts toward the degrees of freedom, but is no respondent.
+    An imputed row counts toward the degrees of freedom, but is no respondent. The last result
+    holds the most degrees of freedom that the answers leave to each base.
     """
     sample, weighted = chain.last.sample, chain.weights > 0
     if sample is None:
-        return [], weighted, Footprints()
+        return [], weighted, Footprints(), []
     imputed = _imputed(chain, chain.estimand.codebook or [], sample.codes)
     bases, used, recorder = [], np.zeros(len(weighted), dtype=bool), Recorder(design)
     known: dict[tuple[int, bytes], tuple[Array, Array]] = {}  # the rank of weights is slow to find
+    limits = []
     for index, base in enumerate(chain.estimand.bases(sample.codes)):
         domain = np.where(weighted, base.domain, -1)
         size = max(n_domains.get(index, 1), int(domain.max()) + 1)
@@ -86,7 +97,8 @@ def _of_bases(
             Support(known[key][0], rows - n_filled.astype(np.int64), rows, share, known[key][1])
         )
         used |= domain >= 0
-    return bases, used if bases else weighted, recorder.footprints()
+        limits.append(respondents.most_df([*base.items, *base.by]))
+    return bases, used if bases else weighted, recorder.footprints(), limits
 
 
 def _check_domains(estimand: Estimand, bases: list[Support]) -> None:

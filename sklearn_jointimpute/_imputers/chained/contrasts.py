@@ -181,7 +181,9 @@ def _of_numbers(predictors: Predictors, column: int, donors: Donors) -> _Coding:
     block = block[:, 1:] - np.outer(block[:, 0], counts @ (design.T @ block[:, 1:]) / counts.sum())
     outputs, square = block.T @ design, np.square(means[SCORE])
     square -= measure @ square + (outputs[:normal] @ (measure * square)) @ outputs[:normal]
-    outputs = np.pad(np.vstack([outputs, square / np.sqrt(2)]) * (counts > 0), ((0, 0), (0, levels.blank)))
+    outputs = np.pad(
+        np.vstack([outputs, square / np.sqrt(2)]) * (counts > 0), ((0, 0), (0, levels.blank))
+    )
     places = np.append(np.r_[grid.span(column)], predictors.places(column))
     return _Coding(places, block[:, :n_features], outputs, normal)
 

@@ -166,7 +166,9 @@ class _Chain:
             self.sweep()
             self.improve(2)
             # The draws alone move a loss by about the root of half its rows.
-            gain, rows = (np.append(own, own.sum()) for own in (losses[-2:][0] - self.solver.loss, size))
+            gain, rows = (
+                np.append(own, own.sum()) for own in (losses[-2:][0] - self.solver.loss, size)
+            )
             errors = np.append(np.full(len(size), 2.5), 1) * np.sqrt(rows / 2)
             if done + 1 >= n_sweeps and (gain < np.maximum(errors, _SETTLED * rows)).all():
                 break

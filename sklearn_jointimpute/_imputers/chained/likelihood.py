@@ -76,7 +76,11 @@ def _add_up(
     equations: Equations, parts: list[Any], evidence: Evidence, start: int, curvature: bool
 ) -> _Sums:
     width, n_outputs = evidence.design.predictors.width, len(equations.of_output)
-    shapes = [(len(equations.of_line), width), (n_outputs, width), (2, n_outputs * curvature, width)]
+    shapes = [
+        (len(equations.of_line), width),
+        (n_outputs, width),
+        (2, n_outputs * curvature, width),
+    ]
     shapes.append((2, n_outputs * curvature, equations.measuring.shape[1]))
     sums = _Sums(np.zeros(equations.count), *(np.zeros(own, np.float32) for own in shapes))
     for rows, dense in evidence.design.runs(start, start + _ROWS_PER_TASK):
@@ -173,7 +177,9 @@ class _Numbers:
             if curvature:
                 every = (np.square(block) @ odds / total - np.square(mean)).clip(0) * weight[place]
                 variance[own] = every[:count]
-                sums.of_levels[0, first + count : first + len(block), 0] += every[count:].sum(axis=1)
+                sums.of_levels[0, first + count : first + len(block), 0] += every[count:].sum(
+                    axis=1
+                )
         sums.by_output[self.outputs] += residuals @ dense
         if not curvature:
             return None

@@ -12,7 +12,13 @@ import numpy as np
 
 from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._imputers.chained.contrasts import CONTEXT, FLAG
-from sklearn_jointimpute._imputers.chained.equations import LABEL, LOCATION, SHAPE, Equations, Evidence
+from sklearn_jointimpute._imputers.chained.equations import (
+    LABEL,
+    LOCATION,
+    SHAPE,
+    Equations,
+    Evidence,
+)
 from sklearn_jointimpute._typing import Array
 
 _FIRST_GUESS = 0.05
@@ -93,7 +99,9 @@ class Priors:
         spread = np.where(self.kinds == SHAPE, _SHAPE, _WIDEST * self.precision**2)
         variance[:, 0] = np.where(self.kinds == LABEL, _LOOSE, spread)
         least = self.least * self._scale()
-        variance[self.shrunk] = np.minimum(np.maximum(self.released, least), self._widest()) * self.lightness
+        variance[self.shrunk] = (
+            np.minimum(np.maximum(self.released, least), self._widest()) * self.lightness
+        )
         return variance
 
     def rescale(self, precision: Array) -> None:

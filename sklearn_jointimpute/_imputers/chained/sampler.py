@@ -83,7 +83,9 @@ class Sampler:
     @property
     def draws_numbers(self) -> bool:
         outcomes = self.models.outcomes
-        return any(len(rows) and outcomes[item].donors is not None for item, rows in self.rows.items())
+        return any(
+            len(rows) and outcomes[item].donors is not None for item, rows in self.rows.items()
+        )
 
     def start(self) -> None:
         """Draw each item given the earlier ones, again where that leads into a dead end."""
