@@ -91,7 +91,7 @@ def load(name):
 
 
 def regressors(frame, complete):
-    """Give standardised numbers and indicators, as the complete file has them, and their columns."""
+    """Give standardised numbers and indicators, as in the complete file, and their columns."""
     values, owners = [], []
     for name, column in complete.items():
         if column.dtype == "category":

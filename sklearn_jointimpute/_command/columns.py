@@ -14,7 +14,7 @@ import pandas as pd
 from sklearn_jointimpute._data.codebook import Variable
 from sklearn_jointimpute._data.containers import as_table
 from sklearn_jointimpute._data.numbers import FEW_VALUES, read_distinct
-from sklearn_jointimpute._imputers.chained.kinds import kind_of, why_passed_over
+from sklearn_jointimpute._imputers.chained.coding.kinds import kind_of, why_passed_over
 from sklearn_jointimpute._messages import listing
 from sklearn_jointimpute._spelling import are_codes, as_number, as_numbers, as_text, folded
 from sklearn_jointimpute.exceptions import InputError

@@ -13,7 +13,7 @@ from sklearn_jointimpute._command.columns import answers, kind, open_survey
 from sklearn_jointimpute._command.job import Job, named_columns, progress
 from sklearn_jointimpute._command.printing import print_table
 from sklearn_jointimpute._files import check_output, staged
-from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
+from sklearn_jointimpute._imputers.chained.coding.kinds import CATEGORICAL, NUMERIC
 from sklearn_jointimpute._messages import check_limit, warn
 from sklearn_jointimpute._spelling import as_text, folded
 from sklearn_jointimpute.exceptions import FileWarning, InputError

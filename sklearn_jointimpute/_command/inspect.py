@@ -13,7 +13,7 @@ from sklearn_jointimpute._command.columns import (
     why_blank,
 )
 from sklearn_jointimpute._command.printing import print_table
-from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
+from sklearn_jointimpute._imputers.chained.coding.kinds import CATEGORICAL, NUMERIC
 from sklearn_jointimpute._spelling import as_text
 
 

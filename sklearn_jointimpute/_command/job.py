@@ -25,8 +25,8 @@ from sklearn_jointimpute._command.columns import (
     why_blank,
 )
 from sklearn_jointimpute._command.means import note_words_among_numbers
+from sklearn_jointimpute._imputers.chained.coding.kinds import CATEGORICAL, NUMERIC
 from sklearn_jointimpute._imputers.chained.estimator import ChainedImputer
-from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
 from sklearn_jointimpute._imputers.hot_deck.estimators import BalancedHotDeckImputer
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._variance.bootstrap import SurveyBootstrap

@@ -23,7 +23,8 @@ class Respondents:
         """Give the limit for some of the last step's columns, or for a model and its outcome."""
         most = UNLIMITED
         for traced, limits in zip(self.chain.imputers, self.limits, strict=True):
-            used = (traced.sources if columns is None else traced.sources[[*columns]]).any(axis=0)
+            sources = traced.sources if columns is None else traced.sources[[*columns]]
+            used = np.asarray(sources.any(axis=0))
             if columns is None and self.chain.outcome.column in traced.given.table.names:
                 used[traced.given.table.names.index(self.chain.outcome.column)] = True
             most = min(most, limits[np.ix_(used, used)].min(initial=UNLIMITED))

@@ -14,7 +14,7 @@ from sklearn_jointimpute._data.numbers import read_distinct
 from sklearn_jointimpute._data.rows import aligned
 from sklearn_jointimpute._data.table import Table
 from sklearn_jointimpute._data.weights import read_weights
-from sklearn_jointimpute._imputers.chained.kinds import NUMERIC, kind_of
+from sklearn_jointimpute._imputers.chained.coding.kinds import NUMERIC, kind_of
 from sklearn_jointimpute._imputers.skips import Skips, gates_of, read_skips
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import InputError

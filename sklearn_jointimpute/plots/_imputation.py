@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._imputers.base import Imputer
-from sklearn_jointimpute._imputers.chained.kinds import NUMERIC
+from sklearn_jointimpute._imputers.chained.coding.kinds import NUMERIC
 from sklearn_jointimpute._options import check_choice
 from sklearn_jointimpute._typing import Array, Columns
 from sklearn_jointimpute.exceptions import InputError

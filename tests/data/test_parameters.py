@@ -142,7 +142,7 @@ def test_selectors_in_skips_units_and_designs():
     for kind in (JointHotDeckImputer, ChainedImputer):
         completed = kind(smoke, skips={smoke: {re.compile("a.e"): 2}}).fit_transform(older)
         assert column(completed, 1) + column(completed, 3) == [*"aa", None, None, *"bb", None, None]
-    homes = X.assign(Smoke1=["a", None, None, "b"], Smoke2=[None, "c", "d", None])
+    homes = X.assign(Smoke1=["a", None, None, "b"], Smoke2=[None, "c", None, "d"])
     completed = ChainedImputer(smoke, shared_items={"age": smoke}).fit_transform(homes)
     assert columns(completed)[1::2] == [list("aabb"), list("ccdd")]
     steps = JointHotDeckImputer(), ProportionEstimator(weight_column=re.compile("w"))

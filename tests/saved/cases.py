@@ -83,6 +83,16 @@ def estimators():
             missing_values={"travel": "refused"},
             random_state=0,
         ),
+        "clustered": package.ChainedImputer(
+            [*ITEMS, "rent"],
+            covariates="stratum",
+            numeric="stratum",
+            clusters="home",
+            interactions=[("travel", "cars", "region")],
+            fill="best_guess",
+            id_column="id",
+            missing_values={"travel": "refused"},
+        ),
         "tables": tables,
         "report": package.SurveyJackknife(tables, **design),
         "proportions": shares,
@@ -118,7 +128,7 @@ def outputs(estimator):
         tables["fractional"] = estimator.transform_fractional(data.head(8))[[*ITEMS, "fraction"]]
         tables["score"] = pd.DataFrame({"score": [estimator.score(data)]})
     if getattr(estimator, "id_column", None):
-        tables["completed"] = estimator.transform(data.head(30))[estimator.items_]
+        tables["completed"] = estimator.transform(data.head(30))[estimator.items_].round(1)
     if hasattr(estimator, "trace_"):
         # Its logits are in single precision, whose last digits differ between machines.
         tables["score"] = pd.DataFrame({"score": [round(estimator.score(data), 3)]})

@@ -162,7 +162,7 @@ def test_a_chained_imputer_in_last_place_gives_a_table_for_each_item():
 
 
 def test_a_numeric_item_with_too_many_values_is_to_be_rounded(monkeypatch):
-    monkeypatch.setattr("sklearn_jointimpute._imputers.chained.model.MAX_CATEGORIES", 299)
+    monkeypatch.setattr("sklearn_jointimpute._imputers.chained.variance.model.MAX_CATEGORIES", 299)
     with pytest.raises(LimitError, match=r"300 distinct values of item 'pay'.*Round it"):
         jackknife(ChainedImputer("pay", covariates="group"), data=SURVEY.assign(pay=PAY))
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sklearn_jointimpute._imputers.chained.learning import Progress
-from sklearn_jointimpute._imputers.chained.questionnaire import Questionnaire
-from sklearn_jointimpute._imputers.chained.sampler import Conditionals
+from sklearn_jointimpute._imputers.chained.coding.questionnaire import Questionnaire
+from sklearn_jointimpute._imputers.chained.drawing.sampler import Conditionals
+from sklearn_jointimpute._imputers.chained.learning.chain import Progress
 from sklearn_jointimpute._messages import listing, warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import ConvergenceWarning, FewCompleteCasesWarning

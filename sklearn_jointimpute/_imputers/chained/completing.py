@@ -6,16 +6,16 @@ import numpy as np
 
 from sklearn_jointimpute._data.codebook import Codebook
 from sklearn_jointimpute._data.labels import locate
-from sklearn_jointimpute._imputers.chained.balance import balance
-from sklearn_jointimpute._imputers.chained.clusters import Clusters
-from sklearn_jointimpute._imputers.chained.format_2 import draw_values
-from sklearn_jointimpute._imputers.chained.guessing import N_COPIES, guess, mean_chances
-from sklearn_jointimpute._imputers.chained.learned import Learned
-from sklearn_jointimpute._imputers.chained.moments import Moments
-from sklearn_jointimpute._imputers.chained.questionnaire import Batch, Questionnaire
-from sklearn_jointimpute._imputers.chained.sampler import Conditionals, Sampler
-from sklearn_jointimpute._imputers.chained.switches import Totals
-from sklearn_jointimpute._imputers.chained.tables import Tables, table_metric
+from sklearn_jointimpute._imputers.chained.coding.questionnaire import Batch, Questionnaire
+from sklearn_jointimpute._imputers.chained.drawing.balance import balance
+from sklearn_jointimpute._imputers.chained.drawing.format_2 import draw_values
+from sklearn_jointimpute._imputers.chained.drawing.guessing import N_COPIES, guess, mean_chances
+from sklearn_jointimpute._imputers.chained.drawing.moments import Moments
+from sklearn_jointimpute._imputers.chained.drawing.sampler import Conditionals, Sampler
+from sklearn_jointimpute._imputers.chained.drawing.switches import Totals
+from sklearn_jointimpute._imputers.chained.drawing.tables import Tables, table_metric
+from sklearn_jointimpute._imputers.chained.features.clusters import Clusters
+from sklearn_jointimpute._imputers.chained.learning.learned import Learned
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import InputError
 
@@ -36,7 +36,7 @@ class Completer(NamedTuple):
         return batch._replace(gaps=clusters.attach(self.models.predictors, batch.gaps))
 
     def guessed(self, batch: Batch) -> tuple[Codebook, Array]:
-        """Guess from each row's answers alone. Returns the items with their new labels, and codes."""
+        """Guess from each row's answers. Returns the items with their new labels, and codes."""
         if self.learned.bin_donors:
             raise InputError(
                 "This imputer was saved before fill='best_guess' existed. Fit it again."
@@ -111,7 +111,7 @@ class Completer(NamedTuple):
                 column[rows] = draw_values(sampler, item, self.learned.bin_donors, rows)
             else:
                 given = np.array(self.questionnaire.codebook[item - 1].labels, dtype=np.float64)
-                column[rows] = given.searchsorted(sampler.current(item, rows).number)
+                column[rows] = given.searchsorted(sampler.numbers[rows, grid.numeric.index(item)])
         return values
 
     def _settled(self, sampler: Sampler) -> Sampler:

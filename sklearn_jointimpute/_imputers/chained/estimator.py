@@ -21,16 +21,16 @@ from sklearn_jointimpute._imputers.chained.checks import (
     check_settled,
     log_likelihood,
 )
-from sklearn_jointimpute._imputers.chained.columns import Declared, learn_columns
+from sklearn_jointimpute._imputers.chained.coding.columns import Declared, learn_columns
+from sklearn_jointimpute._imputers.chained.coding.kinds import CATEGORICAL, NUMERIC
+from sklearn_jointimpute._imputers.chained.coding.levels import Levels
+from sklearn_jointimpute._imputers.chained.coding.questionnaire import Batch, Questionnaire
 from sklearn_jointimpute._imputers.chained.completing import Completer
+from sklearn_jointimpute._imputers.chained.drawing.sampler import Sampler
 from sklearn_jointimpute._imputers.chained.fitting import prepare
-from sklearn_jointimpute._imputers.chained.kinds import CATEGORICAL, NUMERIC
-from sklearn_jointimpute._imputers.chained.learned import Learned
-from sklearn_jointimpute._imputers.chained.learning import Progress, Settings, learn
-from sklearn_jointimpute._imputers.chained.levels import Levels
-from sklearn_jointimpute._imputers.chained.model import ChainedModel
-from sklearn_jointimpute._imputers.chained.questionnaire import Batch, Questionnaire
-from sklearn_jointimpute._imputers.chained.sampler import Sampler
+from sklearn_jointimpute._imputers.chained.learning.chain import Progress, Settings, learn
+from sklearn_jointimpute._imputers.chained.learning.learned import Learned
+from sklearn_jointimpute._imputers.chained.variance.model import ChainedModel
 from sklearn_jointimpute._models import check_classifier, seeded, weight_keyword
 from sklearn_jointimpute._options import (
     check_choice,
@@ -47,10 +47,10 @@ from sklearn_jointimpute.exceptions import InputError
 class ChainedImputer(Imputer, FixedAtFit):
     """Complete a whole questionnaire, with a model for each item given all the others.
 
-    Each item gets a weighted multinomial logit, whose penalties are learned from the data. The
-    gaps are drawn from these models in turn. The draw is then balanced, so that every two-way
-    table of the completed file is close to its expectation. A numeric item is imputed as a bin,
-    and takes a donor's value from that bin, so every imputed value is one that somebody gave.
+    Each item gets a weighted logit, whose penalties and interactions are learned from the data.
+    The gaps are drawn from these models in turn. The draw is then balanced, so that the tables
+    and regressions of the completed file are close to their expectation. Numbers act by their
+    values, and every imputed value is one that somebody gave.
 
     Parameters
     ----------
@@ -60,11 +60,21 @@ class ChainedImputer(Imputer, FixedAtFit):
         untouched, with one warning if they have gaps.
     covariates : column or list of columns, optional
         Columns that predict, and are left as they are. A gap in one is a level of its own.
-        Columns that ``skips``, ``forbidden`` or ``balance_by`` name join them, unless they are
-        items.
+        Columns that ``skips``, ``forbidden``, ``interactions`` or ``balance_by`` name join them,
+        unless they are items.
     categorical : column or list of columns, optional
         Numeric columns that hold codes. Text, Booleans, categorical dtypes and numbers with at
         most 20 distinct values need no mention.
+    numeric : column or list of columns, optional
+        Columns to treat as measurements, although they have at most 20 distinct values.
+    clusters : column or list of columns, optional
+        Columns that name units whose members resemble each other, such as schools, or people in
+        a panel. A gap is then predicted from the other members too: those in the batch, or those
+        that ``fit`` saw if they are more. Units may be new, and may number many thousands.
+    interactions : "auto", list of tuples of columns, or None, default="auto"
+        ``"auto"`` finds the relations that change with a third column. Those in a list are kept
+        as well, however weak: ``("sex", "married", "income")`` keeps the relation among the three,
+        and ``("sex", "married")`` that of the pair with each other column. ``None`` has none.
     skips : dict, optional
         ``{item: condition}``, a condition being ``{column: label or list}`` or a list of these.
         Where it holds, the item was not asked and stays blank, also when the gate was imputed.
@@ -74,15 +84,19 @@ class ChainedImputer(Imputer, FixedAtFit):
         ``{column: items}``, for items that have one value in all the rows of a unit, such as
         ``{"household": ["tenure", "income"]}``. A gap is copied from a member who answered, and
         otherwise drawn once for the unit. A batch must hold whole units.
+    fill : {"draw", "best_guess"}, default="draw"
+        ``"best_guess"`` gives the likeliest answer or the expected number, with no randomness and
+        no balancing. It is for prediction only, and the variance estimators refuse it.
     balance : bool, default=True
-        Balance the tables of the batch. ``False`` draws each row on its own, for prediction.
+        Balance the tables of the batch. ``False`` draws each row on its own.
     balance_by : column or list of columns, optional
         Domains, whose tables with the items are balanced more closely than the others.
     estimator : classifier, optional
         Any classifier with ``predict_proba`` and ``sample_weight``, in place of the built-in
         model. The variance estimators then refuse the imputer.
     n_sweeps : int or "auto", default="auto"
-        Passes over the items. ``"auto"`` takes 4 to 20: more when more is missing.
+        Passes over the items. ``"auto"`` takes as many as the models need to settle: more when
+        relations are close, or when few rows answered two items together.
     id_column : column, optional
         Row ids. With ``balance=False``, each row's draw then depends on its id and the seed, not
         on its batch. With ``balance=True``, the result does not depend on the order of the rows.
@@ -107,6 +121,8 @@ class ChainedImputer(Imputer, FixedAtFit):
         The columns in each role.
     kinds_ : dict
         ``"categorical"`` or ``"numeric"``, for each covariate and item.
+    interactions_ : list of tuple
+        The columns of each interaction in the model: those named, then those found, clearest first.
     categories_ : list of ndarray
         The labels of each item; for a numeric one, its distinct values.
     trace_ : dict
@@ -125,7 +141,9 @@ class ChainedImputer(Imputer, FixedAtFit):
 
     Notes
     -----
-    The built-in model keeps the relations between pairs of columns, and not their interactions.
+    Two items that no row answered together get a ``FewCompleteCasesWarning``, and the figures that
+    join them get no standard error.
+
     Two answers that nobody gave together, where twelve such rows or more were to be expected,
     are not imputed together. In a file too small for that, with under 48 answers to most items,
     the same goes for two columns of which one has always told the other.
@@ -315,9 +333,12 @@ class ChainedImputer(Imputer, FixedAtFit):
             )
         self._check_drawn()
         completer = self._completer()
-        return ChainedModel(self, completer, self._batch(completer, table, weights), table, weights)
+        return ChainedModel(
+            self, completer, self._batch(completer, table, weights), table, weights, self._seed
+        )
 
     def __replicate__(self, X: Any, weights: Array, factors: Array) -> Any:
+        """Fit under a replicate's factors, but find the model's form in the full sample."""
         self._check_drawn()
         self._fit(X, weights, factors)
         return self

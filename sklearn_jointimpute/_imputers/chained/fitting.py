@@ -3,10 +3,10 @@
 import numpy as np
 
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._imputers.chained.questionnaire import Batch, Questionnaire
-from sklearn_jointimpute._imputers.chained.sampler import Gaps
-from sklearn_jointimpute._imputers.chained.training import Training, effective
-from sklearn_jointimpute._imputers.chained.unasked import check_asked
+from sklearn_jointimpute._imputers.chained.coding.questionnaire import Batch, Questionnaire
+from sklearn_jointimpute._imputers.chained.coding.unasked import check_asked
+from sklearn_jointimpute._imputers.chained.drawing.sampler import Gaps
+from sklearn_jointimpute._imputers.chained.learning.training import Training, effective
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute._typing import Array
 from sklearn_jointimpute.exceptions import WeightWarning

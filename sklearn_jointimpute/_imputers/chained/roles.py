@@ -13,8 +13,8 @@ from sklearn_jointimpute._data.columns import (
 )
 from sklearn_jointimpute._data.forbidden import list_rules, named_labels
 from sklearn_jointimpute._data.table import Table
-from sklearn_jointimpute._imputers.chained.columns import Declared
-from sklearn_jointimpute._imputers.chained.kinds import why_passed_over
+from sklearn_jointimpute._imputers.chained.coding.columns import Declared
+from sklearn_jointimpute._imputers.chained.coding.kinds import why_passed_over
 from sklearn_jointimpute._imputers.skips import Condition, check_skipped_are_items, read_skips
 from sklearn_jointimpute._messages import warn
 from sklearn_jointimpute.exceptions import InputError, LabelWarning
@@ -48,7 +48,7 @@ def roles(imputer: Any, table: Table, declared: Declared) -> Roles:
     for other in "categorical", "balance_by":
         for position in set(found["numeric"]) & set(found[other]):
             raise InputError(
-                f"Column {table.names[position]!r} is in both numeric and {other}. Give it one role."
+                f"Column {table.names[position]!r} is in both numeric and {other}. Keep one."
             )
     joined = [at for columns in read_interactions(table, imputer.interactions) for at in columns]
     gates = [position for condition in declared.conditions() for position in condition]

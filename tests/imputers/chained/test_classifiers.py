@@ -33,6 +33,7 @@ def test_boosting_learns_an_interaction():
     X, scores = interaction(0.1), []
     for estimator, share in (BOOSTING, 0.9), (None, 0.5):
         imputer = ChainedImputer("c", covariates=["a", "b"], estimator=estimator, random_state=0)
+        imputer.set_params(interactions=None)
         assert_share((imputer.fit_transform(X).c == (X.a != X.b))[:GAPS], share, GAPS / 1.5)
         scores.append(imputer.score(X))
     assert scores[0] > scores[1] + 0.2

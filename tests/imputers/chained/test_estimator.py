@@ -140,7 +140,9 @@ def test_it_is_scored_on_held_out_rows():
 
 @pytest.mark.parametrize("estimator", [None, DecisionTreeClassifier(max_depth=3, max_features=2)])
 def test_jobs_do_not_change_the_result(estimator, monkeypatch):
-    monkeypatch.setattr("sklearn_jointimpute._imputers.chained.equations._ROWS_PER_TASK", 160)
+    monkeypatch.setattr(
+        "sklearn_jointimpute._imputers.chained.learning.equations._ROWS_PER_TASK", 160
+    )
     X, options = SURVEY[["vote", "cars"]], {"estimator": estimator, "n_sweeps": 2}
     with joblib.parallel_config("threading"):
         assert impute(X, n_jobs=2, **options).equals(impute(X, **options))

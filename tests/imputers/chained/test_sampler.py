@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from sklearn_jointimpute._imputers.chained.sampler import pick, spread_evenly
+from sklearn_jointimpute._imputers.chained.coding.levels import Levels
+from sklearn_jointimpute._imputers.chained.drawing.sampler import spread_evenly
+from sklearn_jointimpute._imputers.chained.features.outcomes import Outcomes
 from tests.helpers import assert_frequencies
 
 
@@ -23,4 +25,5 @@ def test_light_rows_do_not_huddle_between_heavy_ones(light):
 def test_a_level_without_a_chance_is_never_picked():
     position = np.array([0, 0.25, 0.5, 1 - 2**-53])
     chances = np.array([0, 0.5, 0, 0.5, 0], np.float32)[:, None].repeat(4, axis=1)
-    assert pick(chances, position).tolist() == [1, 1, 3, 3]
+    outcomes = Outcomes(Levels([*"abcde"], None, np.empty(0), False), None)
+    assert outcomes.pick(chances, position).level.tolist() == [1, 1, 3, 3]

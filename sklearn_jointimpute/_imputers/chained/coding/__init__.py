@@ -1,0 +1,1 @@
+"""Read a questionnaire into levels and rules."""

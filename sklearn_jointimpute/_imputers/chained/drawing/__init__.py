@@ -1,0 +1,1 @@
+"""Fill the gaps from fitted equations."""

@@ -1,0 +1,1 @@
+"""What the equations predict, and what they predict it from."""

@@ -1,0 +1,1 @@
+"""Follow a change in the weights, for the standard errors."""
