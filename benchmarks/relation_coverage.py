@@ -1,6 +1,6 @@
 """Coverage of 95% intervals for relations after ChainedImputer, and the level of a test.
 
-Intervals come from a jackknife of 50 random groups, or of the clusters; and from 20 copies of
+Intervals come from a jackknife of 50 random groups, or of the clusters; and from 10 copies of
 multiple.impute, each with that jackknife, pooled by Rubin's rules. The columns of a relation lose
 30% of their values, except in the last case. The truth is that of a large population.
 """
@@ -87,7 +87,7 @@ def jackknife(terms, frame):
 
 
 def by_replicates(case, imputer, data, seed):
-    options = {"psu": "group", "random_state": seed}
+    options = {"psu": "group", "n_draws": 3, "random_state": seed}
     if case.blanked:
         predictors = FunctionTransformer(partial(columns, case.terms[1:]))
         steps, y = [predictors, LinearRegression(fit_intercept=False)], "y"
@@ -100,7 +100,8 @@ def by_replicates(case, imputer, data, seed):
 
 def by_rubin(case, imputer, data, seed):
     # Random groups would only make the bootstrap coarser.
-    copies = multiple.impute(imputer, data, psu=case.clusters and "group", random_state=seed)
+    psu = case.clusters and "group"
+    copies = multiple.impute(imputer, data, n_imputations=10, psu=psu, random_state=seed)
     estimates, variances = zip(*(jackknife(case.terms, own) for own in copies), strict=True)
     pooled = multiple.pool(estimates, variances, degrees_of_freedom=N_GROUPS - 1)
     return [pooled[name][0] for name in ("estimate", "lower", "upper")]
@@ -135,7 +136,6 @@ def report(name, method, results):
     covers = 100 * ((lower <= truth) & (truth <= upper)).mean(axis=1)
     error = np.sqrt(covers[0] * (100 - covers[0]) / len(results))
     return {
-        "relation": name,
         "method": method,
         "bias, in its deviations": round((estimate[0] - estimate[1]).mean() / estimate[0].std(), 2),
         "half width, the same": round((upper - lower)[0].mean() / 2 / estimate[0].std(), 2),
@@ -148,15 +148,16 @@ def main():
     parser = make_parser(__doc__)
     parser.add_argument("--case", nargs="+", default=[""], help="words in the names of the cases")
     parser.add_argument("--method", nargs="+", default=[*METHODS], choices=[*METHODS])
-    parser.add_argument("--samples", type=int, default=400)
+    parser.add_argument("--samples", type=int, default=200)
     options = parser.parse_args()
     names = [name for name in CASES if any(word in name for word in options.case)]
-    seeds, rows = range(2 if options.quick else options.samples), []
+    seeds = range(2 if options.quick else options.samples)
     for name in names[:1] if options.quick else names:
+        rows = []
         for method in options.method:
             results = simulate(partial(one_sample, name, method), seeds, options.n_jobs, name)
             rows.append(report(name, method, np.array(results)))
-    show(rows)
+        show(rows, name)
 
 
 if __name__ == "__main__":
