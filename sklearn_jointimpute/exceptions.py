@@ -74,7 +74,7 @@ class PoolWideningWarning(JointImputeWarning):
 
 
 class FewCompleteCasesWarning(JointImputeWarning):
-    """Few rows answered all the items."""
+    """Few rows answered all the items of a hot deck, or none answered some pair of items."""
 
 
 class FileWarning(JointImputeWarning):

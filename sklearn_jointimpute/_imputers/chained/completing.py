@@ -9,7 +9,12 @@ from sklearn_jointimpute._data.labels import locate
 from sklearn_jointimpute._imputers.chained.coding.questionnaire import Batch, Questionnaire
 from sklearn_jointimpute._imputers.chained.drawing.balance import balance
 from sklearn_jointimpute._imputers.chained.drawing.format_2 import draw_values
-from sklearn_jointimpute._imputers.chained.drawing.guessing import N_COPIES, guess, mean_chances
+from sklearn_jointimpute._imputers.chained.drawing.guessing import (
+    N_COPIES,
+    Form,
+    guess,
+    mean_chances,
+)
 from sklearn_jointimpute._imputers.chained.drawing.moments import Moments
 from sklearn_jointimpute._imputers.chained.drawing.sampler import Conditionals, Sampler
 from sklearn_jointimpute._imputers.chained.drawing.switches import Totals
@@ -56,8 +61,8 @@ class Completer(NamedTuple):
         )
         sampler.start()
         items = dict(zip(grid.items, batch.items, strict=True))
-        whole = {item for item in self.learned.donors if isinstance(items[item].labels[0], int)}
-        guess(sampler, chances, whole)
+        forms = {item: Form.of(items[item].labels) for item in self.learned.donors}
+        guess(sampler, chances, forms)
         values = self.values(batch, sampler)
         for item in self.learned.donors:
             column, rows = values[:, item - grid.items[0]], sampler.rows[item]
@@ -66,7 +71,7 @@ class Completer(NamedTuple):
                 np.asarray(sampler.current(item, rows).number), return_inverse=True
             )
             labels, column[rows] = items[item].labels, len(items[item].labels) + inverse
-            items[item] = items[item]._replace(labels=[*labels, *map(type(labels[0]), numbers)])
+            items[item] = items[item]._replace(labels=[*labels, *forms[item].written(numbers)])
         return [*items.values()], values
 
     def independent(self, batch: Batch, keys: Array) -> Sampler:

@@ -35,12 +35,25 @@ def test_the_correlation_within_units_is_kept(balance):
     assert likeness(ChainedImputer(["x", "y"], random_state=0).fit_transform(data)) < 0.45
 
 
-@pytest.mark.parametrize("estimator", [None, LogisticRegression()])
+@pytest.mark.parametrize("estimator", [None, LogisticRegression(max_iter=1000)])
 def test_so_is_that_of_a_category(estimator):
     X, data = panel(600, 4)
     X, data = (own.assign(y=np.sign(own.y)) for own in (X, data))
     imputer = ChainedImputer(clusters="unit", estimator=estimator, random_state=0)
     assert likeness(imputer.fit_transform(data)) == pytest.approx(likeness(X), abs=0.06)
+
+
+@pytest.mark.parametrize(("n_units", "size"), [(3, 200), (6, 100), (20, 30), (10, 8)])
+def test_a_few_units_do_not_give_a_row_its_own_answer_away(n_units, size):
+    ratios = []
+    for seed in range(4):
+        (X, data), rng = panel(n_units, size, seed), np.random.default_rng(seed + 9)
+        level = pd.Series(rng.normal(size=n_units).repeat(size))
+        data = data.assign(level=level.mask(rng.random(len(X)) < 0.3))
+        completed = ChainedImputer(clusters="unit", random_state=0).fit_transform(data)
+        ratios.append((completed.y - X.y)[data.y.isna()].pow(2).mean() / (2 * 0.8**2))
+    # A draw and the truth each differ from their mean by the residual.
+    assert np.mean(ratios) == pytest.approx(1, abs=0.2 if size > 8 else 0.9)
 
 
 def test_new_units_are_told_by_their_own_rows():

@@ -141,7 +141,7 @@ def test_it_is_scored_on_held_out_rows():
 @pytest.mark.parametrize("estimator", [None, DecisionTreeClassifier(max_depth=3, max_features=2)])
 def test_jobs_do_not_change_the_result(estimator, monkeypatch):
     monkeypatch.setattr(
-        "sklearn_jointimpute._imputers.chained.learning.equations._ROWS_PER_TASK", 160
+        "sklearn_jointimpute._imputers.chained.learning.likelihood._ROWS_PER_TASK", 160
     )
     X, options = SURVEY[["vote", "cars"]], {"estimator": estimator, "n_sweeps": 2}
     with joblib.parallel_config("threading"):

@@ -36,8 +36,15 @@ def test_it_depends_on_neither_chance_nor_the_batch():
     assert imputer.transform(completed).equals(completed)
 
 
-def test_whole_numbers_stay_whole():
-    X = pl.from_pandas(sample(300)[["x", "y"]]).with_columns(pl.col("y").cast(pl.Int32))
+def test_one_whole_number_does_not_round_the_others():
+    X = sample(300)
+    X["y"] = (X.y / 100).astype(object).mask(X.index == 0, 0)
+    assert ChainedImputer(fill="best_guess").fit_transform(X).y[1:].between(0.05, 0.99).all()
+
+
+@pytest.mark.parametrize("dtype", [pl.Int32, pl.Float32, pl.Decimal(5, 2)])
+def test_a_column_keeps_its_type(dtype):
+    X = pl.from_pandas(sample(300)[["x", "y"]]).with_columns(pl.col("y").cast(dtype))
     completed = ChainedImputer(fill="best_guess").fit_transform(X)
     assert (completed.schema, completed["y"].null_count()) == (X.schema, 0)
 

@@ -52,7 +52,7 @@ def test_a_close_measurement_keeps_its_residual_spread():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(size=(1500, 3)), columns=[*"abt"]).eval("t = a + b + 0.2 * t")
     completed = ChainedImputer(random_state=0).fit_transform(blanked(X, "abt", rng, 0.2))
-    assert completed.eval("t - a - b").std() == pytest.approx(0.2, rel=0.1)
+    assert completed.eval("t - a - b").std() == pytest.approx(0.2, rel=0.07)
     assert set(completed.t) <= set(X.t)
 
 
@@ -61,6 +61,15 @@ def test_a_parabola_survives_gaps_on_both_sides():
     X = pd.DataFrame(rng.normal(size=(1500, 2)), columns=[*"xy"]).eval("y = x**2 + y / 2")
     own = ChainedImputer(random_state=0).fit_transform(blanked(X, "xy", rng))
     assert coefficient(own.y, own.x**2, own.x) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("never", [0, 999_999])
+def test_a_far_spike_does_not_dwarf_the_other_values(never):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(1500, 2)), columns=[*"xy"]).eval("y = x + y / 2")
+    X["x"] = (2000 + 8 * X.x).round().mask(X.index < 450, never)
+    own = ChainedImputer(random_state=0).fit_transform(blanked(X, "xy", rng)).query("x != @never")
+    assert own.x.corr(own.y) == pytest.approx(X[450:].x.corr(X.y), abs=0.03)
 
 
 def moderated(rng, n_rows, size):
@@ -198,3 +207,15 @@ def test_numeric_makes_a_measurement_of_few_values():
 def test_wrong_numeric(options, message):
     with pytest.raises(InputError, match=message):
         ChainedImputer(**options).fit(pd.DataFrame({"n": [1, 2, None], "text": [*"aab"]}))
+
+
+@pytest.mark.parametrize("made", ["x + noise", "floor(x + noise)", "x + z + noise"])
+def test_close_items_that_are_missing_together_get_the_error_of_their_respondents(made):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(1000, 3)) * [1, 1, 0.15], columns=["x", "z", "noise"])
+    X = X.assign(y=X.eval(made, engine="python"), psu=np.arange(1000) % 50).drop(columns="noise")
+    answered = X[:700]
+    data = blanked(answered, "xy", rng, 0.05).reindex(X.index).assign(z=X.z, psu=X.psu)
+    plain = SurveyJackknife(TableEstimator("x", measure="mean"), psu="psu").fit(answered)
+    found = report("x", measure="mean").fit(data).standard_error_
+    assert found == pytest.approx(plain.standard_error_, rel=0.1)

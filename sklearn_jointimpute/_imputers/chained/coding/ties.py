@@ -123,13 +123,14 @@ def unseen_pairs(grid: Grid, counts: Array, rules: Rules) -> Array:
 
 
 def find_followers(
-    grid: Grid, order: list[int], rules: Rules, unseen: Array, counts: Array
+    grid: Grid, order: list[int], rules: Rules, unseen: Array, counts: Array, close: Array
 ) -> dict[int, list[int]]:
     """For each item, list the later items that must be able to change with it.
 
-    One at a time, a row could never pass from (no, not asked) to (yes, daily).
+    One at a time, a row could never pass from (no, not asked) to (yes, daily). And two
+    items that are ``close`` (n_columns, n_columns) would hold each other nearly in place.
     """
-    tied = np.zeros((grid.n_columns,) * 2, dtype=bool)
+    tied = close.copy()
     for item in rules.skips:
         tied[[*rules.gates(item)], item] = True
     # One rule always leaves a way round it. Rules of two columns show in their table, below.

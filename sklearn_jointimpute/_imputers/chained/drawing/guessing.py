@@ -1,5 +1,8 @@
 """Give each gap its likeliest answer, or its expected number, for prediction."""
 
+from decimal import Decimal
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from sklearn_jointimpute._arrays import group_rows, ratio
@@ -7,8 +10,35 @@ from sklearn_jointimpute._imputers.chained.drawing.sampler import Sampler, Step
 from sklearn_jointimpute._imputers.chained.features.outcomes import Draw
 from sklearn_jointimpute._typing import Array
 
-N_COPIES = 4
+N_COPIES = 8
 _AVERAGED_SWEEPS = 4
+
+
+class Form(NamedTuple):
+    """The numbers that a column can hold, as far as its values tell."""
+
+    kind: type
+    decimals: int = 0
+
+    @classmethod
+    def of(cls, labels: list[Any]) -> "Form":
+        kinds, values = set(map(type, labels)), np.array(labels, dtype=np.float64)
+        if kinds == {Decimal}:
+            return cls(Decimal, max(0, *(-label.as_tuple().exponent for label in labels)))
+        if kinds == {int}:
+            return cls(int)
+        with np.errstate(over="ignore"):
+            return cls(np.float32 if (values.astype(np.float32) == values).all() else float)
+
+    def rounded(self, numbers: Array) -> Array:
+        if self.kind in (int, Decimal):
+            return numbers.round(self.decimals)
+        return numbers.astype(self.kind).astype(np.float64)
+
+    def written(self, numbers: Array) -> list[Any]:
+        if self.kind is Decimal:
+            return [Decimal(f"{number:.{self.decimals}f}") for number in numbers]
+        return list(map(int if self.kind is int else float, numbers))
 
 
 def mean_chances(copies: Sampler) -> dict[int, Array]:
@@ -24,8 +54,8 @@ def mean_chances(copies: Sampler) -> dict[int, Array]:
     return totals
 
 
-def guess(sampler: Sampler, chances: dict[int, Array], whole: set[int]) -> None:
-    """Move a completion to the best guesses that the rules allow, rounding ``whole`` items."""
+def guess(sampler: Sampler, chances: dict[int, Array], forms: dict[int, Form]) -> None:
+    """Move a completion to the best guesses that the rules allow."""
     # An answer may be open to an item only once a later one has moved.
     for _ in range(2 if sampler.gaps.domains else 1):
         for item in (item for item in sampler.models.order if item in chances):
@@ -34,10 +64,10 @@ def guess(sampler: Sampler, chances: dict[int, Array], whole: set[int]) -> None:
             if outcomes.donors is None:
                 sampler.assign(item, rows, Draw(own.argmax(axis=0), None))
             else:
-                sampler.assign(item, rows, _expected(sampler, item, own, item in whole))
+                sampler.assign(item, rows, _expected(sampler, item, own, forms[item]))
 
 
-def _expected(sampler: Sampler, item: int, chances: Array, whole: bool) -> Draw:
+def _expected(sampler: Sampler, item: int, chances: Array, form: Form) -> Draw:
     """Average over the likeliest set of values that all rules treat alike."""
     grid, outcomes = sampler.grid, sampler.models.outcomes[item]
     levels, span = grid.levels[item], grid.span(item)
@@ -49,8 +79,7 @@ def _expected(sampler: Sampler, item: int, chances: Array, whole: bool) -> Draw:
     chances = ratio(chances, chances.sum(axis=0))
     every = outcomes.every().number
     assert every is not None
-    number = np.nan_to_num(outcomes.means(every)) @ chances
-    number = number.round() if whole else number
+    number = form.rounded(np.nan_to_num(outcomes.means(every)) @ chances)
     level = levels.of_numbers(number)
     # The mean of such a set may fall outside it, and then the median stands in.
     median, inside = outcomes.pick(chances, np.full(len(best), 0.5)), kind[level] == best

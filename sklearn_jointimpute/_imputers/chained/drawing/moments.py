@@ -48,6 +48,10 @@ class Moments:
             line[: len(term)] = [place[feature] for feature in term]
         self.emphasis = np.array([*emphasis.values()], np.float32)
         self.rows = np.flatnonzero(sampler.missing.any(axis=0))
+        # Where a gate takes its followers with it, the steps do not add up to the sweep.
+        self.led = np.zeros(len(sampler.state), dtype=bool)
+        for gate, leads in sampler.leads.items():
+            self.led |= leads & sampler.missing[gate]
         self.whitening = self._whitening()
         self.pairs, self.products = np.zeros((self.n_paired,) * 2), np.zeros(len(self.terms))
         self._outcome_tables: dict[int, tuple[Array, Array]] = {}
@@ -64,6 +68,7 @@ class Moments:
         self.open(item)
         means, squares = self._by_outcome(item)
         weights = self.sampler.gaps.weights[step.rows] * ~self.sampler.copied(item, step.rows)
+        weights *= ~self.led[step.rows]
         for start in range(0, len(step.rows) * bool(len(self.own)), _ROWS_AT_ONCE):
             at = slice(start, start + _ROWS_AT_ONCE)
             run = Run(Rows(step.state[at], step.numbers[at], weights[at]), None)
@@ -93,7 +98,7 @@ class Moments:
 
     def read(self, run: Run) -> tuple[Array, Array, Array]:
         """Give each draw's weight, the mean of its other features, and its terms' other factors."""
-        features, weights = self._features(run.rows), run.rows.weights
+        features, weights = self._features(run.rows), run.rows.weights * self._whole(run.rows.state)
         others = features.T @ self.whitening.T
         rest = multiplied(features, self.cofactors).T * self.emphasis[self.involved]
         if run.adding is not None:
@@ -125,6 +130,11 @@ class Moments:
     def close(self, item: int, before: Rows, after: Rows) -> None:
         self._add(after, 1)
         self._add(before, -1)
+
+    def _whole(self, state: Array) -> Array | bool:
+        """Tell in which rows of a step only the open item is unset, and not its followers too."""
+        followers = self.sampler.models.followers.get(self.item)
+        return not followers or np.not_equal(state[:, followers[0]], self.sampler.grid.unset)
 
     def _features(self, rows: Rows) -> Array:
         measured = self.predictors.measured(rows.state, rows.numbers)

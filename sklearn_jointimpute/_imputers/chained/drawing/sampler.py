@@ -142,7 +142,7 @@ class Sampler:
         if item not in self.leads:
             self._set(item, rows, draw)
             return
-        changed = self.state[rows, item] != draw.level + self.grid.starts[item]
+        changed = draw.differs(self.current(item, rows))
         moved, followers = rows[self.leads[item][rows] & changed], self.models.followers[item]
         before = self.state[moved], self.numbers[moved]
         self._set(item, rows, draw)
@@ -171,7 +171,11 @@ class Sampler:
 
     def bound(self, item: int, rows: Array) -> Array:
         """Tell which gaps must not be drawn again on their own, as they go with others."""
-        bound = self.copied(item, rows)
+        bound, outcomes = self.copied(item, rows), self.models.outcomes
+        block = [item, *self.models.followers.get(item, [])]
+        # A close number that followed a switch would not be drawn again given the later items.
+        if item in self.leads.keys() - self.silent and any(outcomes[own].donors for own in block):
+            bound |= self.leads[item][rows]
         for unit, share in self.gaps.likeness.get(item, []):
             n_gaps = np.bincount(unit[self.rows[item]] + 1)
             bound |= (share[rows] > _ALIKE) & (n_gaps[unit[rows] + 1] > 1)

@@ -18,6 +18,7 @@ from sklearn_jointimpute._typing import Array
 
 _MOST_RANKS = 12  # of a categorical column
 _MOST_ROWS = 2**14  # enough for the regressions that give the residuals
+_CAUTION = 1.5  # too low a leverage does far more harm than too high a one
 _LEAST_WITHIN = 0.02  # of the variance
 
 
@@ -28,10 +29,11 @@ class Intercepts(NamedTuple):
     within: Array  # (n_residuals,)
     sums: Array  # (n_units, n_residuals) in the units that fit saw
     counts: Array  # (n_units, n_residuals)
+    leverage: Array  # (n_residuals,) of a unit on the other predictors, for each of its answers
 
     @classmethod
-    def learn(cls, residuals: Array, known: Array, unit: Array) -> "Intercepts":
-        """Estimate the variances by the analysis of variance."""
+    def learn(cls, residuals: Array, known: Array, unit: Array, n_rivals: int) -> "Intercepts":
+        """Estimate by the analysis of variance. ``n_rivals`` predictors tell units apart too."""
         known = known & (unit >= 0)[:, None]
         sums, counts = _totals(residuals, known, unit, unit.max() + 1)
         n, n_units = counts.sum(axis=0).clip(1), np.count_nonzero(counts, axis=0)
@@ -42,9 +44,8 @@ class Intercepts(NamedTuple):
         excess = (of_means - of_mean) / df_between - within
         size = ((n - (counts**2).sum(axis=0) / n) / df_between).clip(1)
         shown = (excess > within * np.sqrt(2 / df_between + 2 / df_within)) & (n > n_units)
-        return cls(
-            shown * excess / size, within, sums.astype(np.float32), counts.astype(np.float32)
-        )
+        totals = sums.astype(np.float32), counts.astype(np.float32)
+        return cls(shown * excess / size, within, *totals, _CAUTION * n_rivals / n)
 
     def predict(self, residuals: Array, known: Array, unit: Array) -> tuple[Array, Array]:
         """Give each row the mean and the variance of its unit's intercepts, given the others.
@@ -56,7 +57,9 @@ class Intercepts(NamedTuple):
         saved = np.zeros(sums.shape, dtype=bool)
         saved[: len(self.sums)] = fuller = self.counts > counts[: len(self.sums)]
         sums[saved], counts[saved] = self.sums[fuller], self.counts[fuller]
-        own = known & ~saved[unit]
+        # Leaving a row out makes the mean fall as its answer rises. Predictors that single out its
+        # unit could read the answer from that, so it is left out only as far as they cannot.
+        own = (known & ~saved[unit]) * (1 - self.leverage * counts[unit]).clip(0)
         variance = self.between / (1 + (counts[unit] - own) * (self.between / self.within))
         return (sums[unit] - own * residuals) * variance / self.within, variance
 
@@ -136,10 +139,21 @@ def learn_clusters(predictors: Predictors, contrasts: Contrasts, gaps: Gaps) -> 
     clusters = Clusters(matrix.astype(np.float32), column[is_answer], {})
     residuals, _, known = clusters.residuals(predictors, gaps)
     for at in np.argsort([unit.max() for unit in gaps.clusters], kind="stable").tolist():
-        own = Intercepts.learn(residuals, known, gaps.clusters[at])
-        residuals = residuals - own.predict(residuals, known, gaps.clusters[at])[0]
+        unit = gaps.clusters[at]
+        n_rivals = (len(clusters.column) + 2) * len(gaps.clusters)
+        n_rivals += _count_unit_features(contrasts, design, unit[rows])
+        own = Intercepts.learn(residuals, known, unit, n_rivals)
+        residuals = residuals - own.predict(residuals, known, unit)[0]
         clusters.intercepts[at] = tuple(own)
     return clusters
+
+
+def _count_unit_features(contrasts: Contrasts, design: Design, unit: Array) -> int:
+    """Count the features that vary more between units than within them."""
+    features = np.vstack([dense @ contrasts.matrix for _, dense in design.runs()])
+    known = design.state[:, contrasts.column] != design.predictors.grid.unset
+    found = Intercepts.learn(features, known, unit, 0) if (unit >= 0).any() else None
+    return 0 if found is None else int(np.count_nonzero(found.between > found.within))
 
 
 def _totals(residuals: Array, known: Array, unit: Array, size: int) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from sklearn_jointimpute._typing import Array
 SCORE, BEND, VALUE, WAVES = range(4)  # their places in the basis
 _STRAIGHT = 1e3  # a unit so large that asinh is a line
 _STRAIGHT_BONUS = 0.08  # of squared correlation with the normal scores, that a transform must gain
-_MOST_VALUES = 2_000
+_FEW_VALUES, _MOST_VALUES = 10, 2_000
 
 
 class Scale(NamedTuple):
@@ -62,7 +62,11 @@ def enough_waves(n_rows: float) -> int:
 def learn_scale(values: Array, weight: Array, is_spike: Array) -> Scale:
     """Learn from a column's sorted distinct values, each with its weight."""
     values, weight, is_spike = (own[weight > 0] for own in (values, weight, is_spike))
-    scale = Scale(values[0], values[-1], *np.ones(6))
+    ends, rest = values[[0, -1]], values[~is_spike]
+    if len(rest) >= _FEW_VALUES:  # a far spike, such as year 0 for "never", would dwarf the rest
+        reach = rest[-1] / 2 - rest[0] / 2
+        ends = 2 * (ends / 2).clip(rest[0] / 2 - reach / 2, rest[-1] / 2 + reach / 2)
+    scale = Scale(*ends, *np.ones(6))
     place = scale.place(values)
     origin, unit = _most_normal(place[~is_spike], weight[~is_spike])
     score = np.arcsinh((place - origin) / unit)
@@ -76,7 +80,7 @@ def _moments(values: Array, weight: Array) -> tuple[Any, Any]:
 
 def _most_normal(place: Array, weight: Array) -> Array:
     """Choose the origin and the unit under which the scores are closest to normal."""
-    if len(place) < 10:
+    if len(place) < _FEW_VALUES:
         return np.array([0.5, _STRAIGHT])
     rank = (weight.cumsum() - weight / 2) / weight.sum()
     median, (low, high) = np.interp(0.5, rank, place), np.interp([0.1, 0.9], rank, place)

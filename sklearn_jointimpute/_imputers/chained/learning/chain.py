@@ -73,7 +73,11 @@ def learn(
     n_sweeps = settings.n_sweeps or max(to_draw, chain.enough_sweeps())
     n_plain = chain.burn_in(n_sweeps // 4, settings.n_sweeps is None)
     chain.add_terms(settings.named, settings.finds_terms)
-    more = n_sweeps - n_plain if settings.n_sweeps else max(n_sweeps - n_sweeps // 4, 3 * n_plain)
+    more = (
+        n_sweeps - n_plain
+        if settings.n_sweeps
+        else max(n_sweeps - n_sweeps // 4, min(3 * n_plain, n_plain + 10))
+    )
     if settings.n_sweeps is None and chain.enough_sweeps() > n_sweeps:
         more = max(more, chain.enough_sweeps())
     n_sweeps, settled = n_plain + more, n_plain + int(0.4 * more)
@@ -126,12 +130,13 @@ class _Chain:
         self.contrasts = learn_contrasts(self.predictors, donors, tables)
         self.overlap = Overlap.of(training)
         clusters, apart = (), self.overlap.never_together()
+        close = training.close_items(self.predictors, self.contrasts)
         if gaps.clusters:
             gaps, clusters = self._add_context(gaps)
         for pair in apart:  # nothing is known of their relation, so it must not drift
             for item, other in pair, pair[::-1]:
                 self.contrasts.serves[item, self.contrasts.of_column(other)] = False
-        followers = find_followers(grid, order, rules, self.unseen, counts)
+        followers = find_followers(grid, order, rules, self.unseen, counts, close)
         saved = {item: tuple(donors[item]) for item in donors if item in grid.items}
         self.learned = Learned(
             *(order, followers, {}, {}, {}, {}, {}, shares, (), np.empty(0)),

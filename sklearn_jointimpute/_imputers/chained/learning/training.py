@@ -8,6 +8,7 @@ from sklearn_jointimpute._arrays import ratio
 from sklearn_jointimpute._imputers.chained.coding.levels import Grid
 from sklearn_jointimpute._imputers.chained.coding.ties import Rules
 from sklearn_jointimpute._imputers.chained.drawing.sampler import Gaps
+from sklearn_jointimpute._imputers.chained.features.contrasts import Contrasts
 from sklearn_jointimpute._imputers.chained.features.outcomes import (
     Donors,
     Outcomes,
@@ -15,7 +16,7 @@ from sklearn_jointimpute._imputers.chained.features.outcomes import (
     spikes,
     tally_values,
 )
-from sklearn_jointimpute._imputers.chained.features.predictors import Layout, Predictors
+from sklearn_jointimpute._imputers.chained.features.predictors import Design, Layout, Predictors
 from sklearn_jointimpute._imputers.chained.features.scales import (
     WAVES,
     Scale,
@@ -23,6 +24,9 @@ from sklearn_jointimpute._imputers.chained.features.scales import (
     learn_scale,
 )
 from sklearn_jointimpute._typing import Array
+
+_CLOSE = 0.7  # a squared correlation
+_ENOUGH_ROWS = 2**13
 
 
 def effective(weights: Array) -> Array:
@@ -81,6 +85,26 @@ class Training(NamedTuple):
             centres[:, at] = np.average(scale.basis(tally[0], n_waves), axis=1, weights=tally[1])
             donors[column] = group_donors(levels, scale, *tally)
         return Predictors(grid, Layout.of_main_effects(scales, centres, 0)), donors
+
+    def close_items(self, predictors: Predictors, contrasts: Contrasts) -> Array:
+        """Mark the pairs of items (n_columns, n_columns) that tell each other, and share gaps."""
+        grid, first = self.grid, np.flatnonzero(contrasts.rank == 0)
+        rows, design = Design(predictors, self.gaps.state, self.gaps.numbers).sample(_ENOUGH_ROWS)
+        column, matrix = contrasts.column[first], contrasts.matrix[:, first].toarray()
+        known = self.answered[column, rows].T.astype(np.float32)
+        values = np.vstack([dense @ matrix for _, dense in design.runs()]) * known
+        count, sums = known.T @ known + 1e-9, values.T @ known
+        squares = (np.square(values).T @ known - sums**2 / count).clip(1e-3)
+        correlation = (values.T @ values - sums * sums.T / count) / np.sqrt(squares * squares.T)
+        # A part and its total tell each other only once the other parts are known.
+        sizes, vectors = np.linalg.eigh(correlation)
+        precision = (vectors / sizes.clip(0.02 + len(sizes) / len(design))) @ vectors.T
+        partial = np.square(precision) / np.outer(precision.diagonal(), precision.diagonal())
+        explained = np.maximum(np.square(correlation), partial)
+        gaps = (design.state[:, column] == grid.unset).astype(np.float32)
+        close = np.zeros((grid.n_columns,) * 2, dtype=bool)
+        close[np.ix_(column, column)] = (explained > _CLOSE + 2 / count) & (gaps.T @ gaps > 0)
+        return close
 
     def reweighted(
         self, donors: dict[int, tuple[Array, ...]], weights: Array

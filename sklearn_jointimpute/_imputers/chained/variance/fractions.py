@@ -30,6 +30,7 @@ class Cases(NamedTuple):
     missing: Array  # (n_columns, n) the cells that were drawn
     draws: Array  # (n_equations, n) the equation that drew each of those
     follows: Array  # (n_columns, n) drawn after a gate whose equation did not see them
+    together: Array  # (n_columns, n) those, and that gate
 
 
 class Fractions:
@@ -144,12 +145,17 @@ class Fractions:
         for rows, features, outputs, expected in self._runs(cases):
             # A follower's normalising constant differs between the completions of its gate.
             outputs = outputs - expected * cases.follows[item, rows]
-            # A term among several drawn items is in the equation of each.
-            n_drawn = cases.missing[:, rows][equations.contrasts.reads].sum(axis=1, dtype="f")
-            features = features / (1 + n_drawn)
+            # A term among several drawn items is in the equation of each, unless one follows.
+            missing, reads = cases.missing[:, rows], equations.contrasts.reads
+            shared = after = features / (1 + missing[reads].sum(axis=1, dtype="f"))
+            if cases.follows[:, rows].any():
+                apart = missing & ~cases.together[:, rows]
+                after = features / (1 + apart[reads].sum(axis=1, dtype="f"))
             for at, (low, high) in enumerate(pairwise(edges)):
                 drawn = np.flatnonzero(cases.draws[at, rows])
-                logits = (own[at] @ features[:, drawn]).reshape(len(steps), high - low, len(drawn))
+                used, follows = shared[:, drawn], cases.follows[equations.items[at], rows][drawn]
+                used[:, follows] = after[:, drawn[follows]]
+                logits = (own[at] @ used).reshape(len(steps), high - low, len(drawn))
                 changes[:, rows.start + drawn] += (logits * outputs[low:high, drawn]).sum(axis=1)
         return changes
 

@@ -144,7 +144,7 @@ def _fractions(learned: Learned, training: Training, copies: Sampler, rows: Arra
     newton = Newton(equations, logits, learned.coefficients, learned.prior_variance, evidence)
     whole = np.delete(np.arange(len(state)), rows)
     design = Design(models.predictors, state[whole], numbers[whole])
-    complete = Cases(design, answers[:, whole], training.answered[:, whole], *np.empty((3, 0)))
+    complete = Cases(design, answers[:, whole], training.answered[:, whole], *np.empty((4, 0)))
     drawn = _cases(copies, equations, training.answered[:, rows.repeat(N_COMPLETIONS)])
     rate = Overlap.of(training).rate(training, equations.contrasts.joined(learned.terms))
     return Fractions(equations, logits, newton, complete, drawn, rate)
@@ -154,12 +154,13 @@ def _cases(sampler: Sampler, equations: Equations, answered: Array) -> Cases:
     """Tell which equation drew each cell of the completions."""
     grid, models, state = sampler.grid, sampler.models, sampler.state
     draws = (sampler.missing & (state < grid.ends).T)[equations.items]
-    follows = np.zeros_like(sampler.missing)
+    follows, led = np.zeros((2, *sampler.missing.shape), dtype=bool)
     for at, (gate, followers) in enumerate(models.followers.items(), start=len(models.order)):
         leads = sampler.leads[gate] & sampler.missing[gate]
         draws[models.order.index(gate)] &= ~leads
         draws[at] &= leads
         follows[followers] |= leads
+        led[gate] |= leads
     design = Design(models.predictors, state, sampler.numbers)
     outcomes = read_outcomes(grid, models.outcomes, state, sampler.numbers)
-    return Cases(design, outcomes, answered, sampler.missing, draws, follows)
+    return Cases(design, outcomes, answered, sampler.missing, draws, follows, led | follows)
