@@ -122,7 +122,7 @@ class ChainedImputer(Imputer, FixedAtFit):
     kinds_ : dict
         ``"categorical"`` or ``"numeric"``, for each covariate and item.
     interactions_ : list of tuple
-        The columns of each interaction in the model: those named, then those found, clearest first.
+        The columns of each interaction that was named, then of each that was found, clearest first.
     categories_ : list of ndarray
         The labels of each item; for a numeric one, its distinct values.
     trace_ : dict
@@ -436,8 +436,7 @@ class ChainedImputer(Imputer, FixedAtFit):
         self.categories_ = [label_array(variable.labels) for variable in items]
         pairs = zip(codebook, levels[1:], strict=True)
         self.kinds_ = {v.name: CATEGORICAL if own.cuts is None else NUMERIC for v, own in pairs}
-        joined = self._learned.read_contrasts().joined(self._learned.terms)
-        self.interactions_ = [tuple(map(questionnaire.name, own)) for own in joined]
+        self.interactions_ = [tuple(map(questionnaire.name, own)) for own in progress.interactions]
         self.n_sweeps_ = len(next(iter(progress.trace.values()))) - 1
         self.trace_ = {
             questionnaire.name(item): dict(zip(levels[item].names(), shares.T, strict=True))

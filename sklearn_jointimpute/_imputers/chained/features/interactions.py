@@ -6,7 +6,7 @@ tests, with the false discovery rate of Benjamini and Hochberg (1995).
 """
 
 from itertools import combinations, product
-from math import prod
+from math import comb, prod
 
 import numpy as np
 from scipy.special import chdtrc
@@ -20,7 +20,8 @@ from sklearn_jointimpute._typing import Array
 
 MAX_NAMED_TERMS = 1_000
 _FALSE_SHARE = 0.2  # of the terms that are found. A false one costs only a little noise
-_MOST_TERMS = 48
+_MOST_TERMS, _ANSWERS_PER_TERM = 48, 30
+_LARGEST_P = 0.004  # or the user's own test of a term would reject too often
 _SHARES = np.array([0.6, 0.25, 0.15])
 _RANKS = 4  # of a column's features that are tried
 _USUAL_FEATURES, _MOST_FEATURES = 48, 128
@@ -53,6 +54,21 @@ def named_terms(grid: Grid, contrasts: Contrasts, named: list[list[int]]) -> lis
     )
     terms = {tuple(sorted(term)) for one in lists for term in product(*one)}
     return sorted(term for term in terms if contrasts.column[term[-1]] in grid.items)
+
+
+def affordable_terms(grid: Grid, contrasts: Contrasts, size: float) -> list[Term]:
+    """List every term of three first features, if ``size`` answers can afford them all.
+
+    They then cost next to no noise, and need no test that could miss one.
+    """
+    first, column = np.flatnonzero(contrasts.rank == 0).tolist(), contrasts.column
+    if comb(len(first), 3) > min(_MOST_TERMS, size / _ANSWERS_PER_TERM):
+        return []
+    return [
+        term
+        for term in combinations(first, 3)
+        if column[term[-1]] in grid.items and contrasts.serves[column[[*term]]][:, term].all()
+    ]
 
 
 def find_terms(
@@ -121,7 +137,9 @@ def _discoveries(terms: Array, tests: Array, detail: Array) -> list[Term]:
     merit = tests + 2 * np.log(weight[detail])
     order = np.argsort(-merit, kind="stable")[: 3 * _MOST_TERMS]
     allowed = _FALSE_SHARE * np.arange(1, len(order) + 1) * weight[detail[order]]
-    order = order[: np.flatnonzero(chdtrc(1, tests[order]) <= allowed).max(initial=-1) + 1]
+    order = order[
+        : np.flatnonzero(chdtrc(1, tests[order]) <= allowed.clip(0, _LARGEST_P)).max(initial=-1) + 1
+    ]
     return list(dict.fromkeys(map(tuple, terms[order].tolist())))[:_MOST_TERMS]
 
 

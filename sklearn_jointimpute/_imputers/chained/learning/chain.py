@@ -11,6 +11,7 @@ from sklearn_jointimpute._imputers.chained.drawing.sampler import Gaps, Sampler
 from sklearn_jointimpute._imputers.chained.features.clusters import learn_clusters
 from sklearn_jointimpute._imputers.chained.features.contrasts import learn_contrasts
 from sklearn_jointimpute._imputers.chained.features.interactions import (
+    affordable_terms,
     find_terms,
     named_terms,
     with_terms,
@@ -61,6 +62,7 @@ class Progress(NamedTuple):
 
     trace: dict[int, Array]  # (n_sweeps + 1, n_levels) the shares of an item's imputed levels
     unfinished: list[int]  # items whose equation was still improving
+    interactions: list[tuple[int, ...]]  # the columns of those that are named or clear
     sampler: Sampler
 
 
@@ -110,7 +112,7 @@ def learn(
         prior_variance=solver.priors.variance,
         n_sweeps=to_draw,
     )
-    return learned, Progress(by_item, unfinished, sampler)
+    return learned, Progress(by_item, unfinished, chain.listed, sampler)
 
 
 class _Chain:
@@ -211,15 +213,17 @@ class _Chain:
 
     def add_terms(self, columns: list[list[int]], finds: bool) -> None:
         earlier = self.solver
-        terms = named = named_terms(self.training.grid, self.contrasts, columns)
+        listed = kept = named_terms(self.training.grid, self.contrasts, columns)
         if finds:
             logits = earlier.logits(earlier.coefficients)
-            found = find_terms(earlier.equations, logits, self.evidence, self.sampler.missing)
-            terms = list(dict.fromkeys(named + found))
-        if terms:
-            self.predictors, self.contrasts = with_terms(
-                self.contrasts, self.evidence, terms, named
+            listed = kept + find_terms(
+                earlier.equations, logits, self.evidence, self.sampler.missing
             )
+            size = np.median((self.answers >= 0)[self.learned.order] @ self.weights)
+            kept = kept + affordable_terms(self.training.grid, self.contrasts, float(size))
+        self.listed = self.contrasts.joined(listed)
+        if terms := list(dict.fromkeys(listed + kept)):
+            self.predictors, self.contrasts = with_terms(self.contrasts, self.evidence, terms, kept)
             self.learned = self.learned._replace(layout=tuple(self.predictors.layout), terms=terms)
             self.evidence = self._evidence(self.sampler.state, self.sampler.numbers)
             self._measure_features(self.evidence)
