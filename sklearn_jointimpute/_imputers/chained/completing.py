@@ -92,7 +92,7 @@ class Completer(NamedTuple):
         sampler = self._settled(Sampler(self.models, batch.gaps, keys, rng))
         learned = self.learned
         totals: list[Totals] = [Tables(sampler, table_metric(grid, learned.shares, self.domains))]
-        if learned.terms or self.models.predictors.n_numeric:
+        if learned.terms or sampler.draws_numbers:
             totals.append(Moments(sampler, learned.read_contrasts(), learned.terms))
         balance(sampler, totals, rng)
         return sampler

@@ -175,7 +175,7 @@ class Moments:
 def _paired(sampler: Sampler, contrasts: Contrasts) -> tuple[list[int], list[int]]:
     """Choose features, and the numeric columns whose value is not the same as their score."""
     grid, predictors = sampler.grid, sampler.models.predictors
-    if not grid.numeric:  # the tables then hold every pair
+    if not sampler.draws_numbers:  # the tables then hold the pairs
         return [0], []
     numeric = np.isin(contrasts.column, grid.numeric)
     ordered = numeric | np.array([own.valued for own in grid.levels])[contrasts.column]

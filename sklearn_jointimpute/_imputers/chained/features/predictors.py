@@ -51,7 +51,8 @@ class Predictors:
         self.context = grid.width + layout.centres.size  # where those columns start
         self.main_width = self.context + layout.n_context
         self.width = self.main_width + len(layout.products)
-        self._columns = grid.numeric[: self.n_numeric]
+        self._columns = np.array(grid.numeric[: self.n_numeric], dtype=np.intp)
+        self._ends = grid.ends[self._columns, None]
         self._scale = Scale(*layout.scales[:, :, None])
 
     def places(self, column: int) -> Array:
@@ -74,7 +75,7 @@ class Predictors:
         """Give the columns (main_width - grid.width, n) of the numbers and the context."""
         result = np.empty((self.main_width - self.grid.width, len(state)), np.float32)
         if self.n_numeric:
-            known = state.T[self._columns] < self.grid.ends[self._columns, None]
+            known = state.T[self._columns] < self._ends
             own = np.where(known, numbers.T[: self.n_numeric], 0)
             basis = self._scale.basis(own, self.n_functions - WAVES)
             basis -= self.layout.centres[:, :, None]

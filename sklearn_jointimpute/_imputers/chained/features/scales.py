@@ -44,14 +44,17 @@ class Scale(NamedTuple):
         """Give the functions (WAVES + n_waves, ...) of finite numbers."""
         place = self.place(numbers)
         basis = np.empty((WAVES + n_waves, *place.shape), np.float32)
-        score = np.arcsinh(((place - self.origin) / self.unit).astype(np.float32))
-        basis[SCORE] = (score - self.score_mean) / self.score_deviation
+        score, bend, waves = basis[SCORE], basis[BEND], basis[WAVES:]
         basis[VALUE] = (place - self.mean) / self.deviation
-        basis[BEND] = np.sqrt(np.square(basis[SCORE]) + 2)
-        # Chebyshev's polynomials, of a wave that levels off in the tails.
-        wave = basis[WAVES] = np.sin(basis[SCORE] / basis[BEND] * (np.pi / 2))
-        for at in range(WAVES + 1, len(basis)):
-            basis[at] = 2 * wave * basis[at - 1] - (basis[at - 2] if at > WAVES + 1 else 1)
+        if np.all(self.unit >= _STRAIGHT):
+            score[:] = basis[VALUE]
+        else:
+            bent = np.arcsinh(((place - self.origin) / self.unit).astype(np.float32))
+            score[:] = (bent - self.score_mean) / self.score_deviation
+        np.sqrt(np.square(score) + 2, out=bend)
+        # Cosines of an angle that runs from pi to 0, and levels off in the tails.
+        turns = np.arange(1, n_waves + 1, dtype=np.float32) * np.float32(np.pi / 2)
+        np.cos(np.multiply.outer(turns, 1 - score / bend, out=waves), out=waves)
         return basis
 
 

@@ -39,7 +39,7 @@ from sklearn_jointimpute._messages import progress_bar
 from sklearn_jointimpute._persistence import pack_matrix
 from sklearn_jointimpute._typing import Array
 
-_ENOUGH = 0.02  # of log-likelihood left to gain, a coefficient; sampling noise is 0.5
+_ENOUGH = 0.04  # of log-likelihood left to gain, a coefficient; sampling noise is 0.5
 _SETTLED = 0.02  # of log-likelihood that a sweep may still gain, an answer
 _MOST_BURN_IN = 40
 _MOST_ROWS = 2**15  # enough to measure the features
@@ -75,13 +75,12 @@ def learn(
     n_sweeps = settings.n_sweeps or max(to_draw, chain.enough_sweeps())
     n_plain = chain.burn_in(n_sweeps // 4, settings.n_sweeps is None)
     chain.add_terms(settings.named, settings.finds_terms)
-    more = (
-        n_sweeps - n_plain
-        if settings.n_sweeps
-        else max(n_sweeps - n_sweeps // 4, min(3 * n_plain, n_plain + 10))
-    )
-    if settings.n_sweeps is None and chain.enough_sweeps() > n_sweeps:
-        more = max(more, chain.enough_sweeps())
+    more = n_sweeps - n_plain
+    if settings.n_sweeps is None:
+        if (needed := chain.enough_sweeps()) > n_sweeps:
+            more = needed
+        # A chain that was slow to rise is slow to settle.
+        more = max(more, min(4 * n_plain - 5, n_plain + 10))
     n_sweeps, settled = n_plain + more, n_plain + int(0.4 * more)
     with progress_bar(settings.verbose, n_sweeps, "sweeps") as advance:
         advance(n_plain)
@@ -152,7 +151,7 @@ class _Chain:
         self._measure_features(evidence)
         solver = self._solver([Equation(item, order[at + 1 :]) for at, item in enumerate(order)])
         solver.improve(evidence, 3, 10 * _ENOUGH, learn_priors=False)
-        solver.improve(evidence, 6, 3 * _ENOUGH)
+        solver.improve(evidence, 6, 2 * _ENOUGH)
         first = dict(zip(order, _split(solver), strict=True))
         for item in set(order) - set(donors):  # later answers that were given rule out theirs too
             later = np.isin(grid.column_of, order[order.index(item) + 1 :])
@@ -174,18 +173,19 @@ class _Chain:
     def burn_in(self, n_sweeps: int, extends: bool) -> int:
         """Sweep, and perhaps go on while the answers fit ever better. Returns the count."""
         self.improve(5)
-        losses = []
-        size = (self.answers >= 0)[self.solver.equations.items] @ self.weights
-        for done in range(_MOST_BURN_IN if extends else n_sweeps):
-            losses.append(self.solver.loss)
+        losses, size = (
+            list[Array](),
+            (self.answers >= 0)[self.solver.equations.items] @ self.weights,
+        )
+        # The draws alone move a loss by about the root of half its rows. The last is their sum.
+        rows = np.append(size, size.sum())
+        noise = np.append(np.full(len(size), 2.5), 1) * np.sqrt(rows / 2)
+        for done in range(1, 1 + (max(_MOST_BURN_IN, n_sweeps) if extends else n_sweeps)):
             self.sweep()
             self.improve(2)
-            # The draws alone move a loss by about the root of half its rows.
-            gain, rows = (
-                np.append(own, own.sum()) for own in (losses[-2:][0] - self.solver.loss, size)
-            )
-            errors = np.append(np.full(len(size), 2.5), 1) * np.sqrt(rows / 2)
-            if done + 1 >= n_sweeps and (gain < np.maximum(errors, _SETTLED * rows)).all():
+            losses.append(np.append(self.solver.loss, self.solver.loss.sum()))
+            gain = losses[-3:][0] - losses[-1]
+            if done >= max(n_sweeps, 2) and (gain < np.maximum(noise, _SETTLED * rows)).all():
                 break
         return len(self.trace) - 1
 

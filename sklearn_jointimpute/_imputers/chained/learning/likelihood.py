@@ -118,22 +118,18 @@ class _Labels:
         chances = np.exp(np.maximum(linear, -55, out=linear), out=linear)
         totals = self.adding @ chances
         sums.loss[self.chosen] += (weight * (np.log(totals) - own)).sum(axis=1)
-        variance = (
-            self._variance(chances / totals.repeat(self.sizes, axis=0), weight)
-            if curvature
-            else None
-        )
+        variance = self._variance(chances, totals, weight) if curvature else None
         chances *= (weight / totals).repeat(self.sizes, axis=0)
         chances.ravel()[answer] -= weight
         sums.by_line[self.lines] += chances @ dense
         return variance
 
-    def _variance(self, chances: Array, weight: Array) -> Array:
+    def _variance(self, odds: Array, totals: Array, weight: Array) -> Array:
         if not self._contrasts:
             own = self.equations.outputs[self.outputs][:, self.lines]
             self._contrasts = [own, own.power(2)]
-        mean, square = (own @ chances for own in self._contrasts)
         place = self.chosen.searchsorted(self.equations.of_output[self.outputs])
+        mean, square = (own @ odds / totals[place] for own in self._contrasts)
         return np.asarray((square - np.square(mean)).clip(0) * weight[place])[None]
 
 
