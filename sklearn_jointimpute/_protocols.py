@@ -10,7 +10,8 @@ through one method, which is called once it is fitted::
 One whose ``items`` default to the columns left over may also have
 ``__leave_out__(table, names)``, which keeps the design's columns from becoming items. A last step
 may have ``__skipped__(table, codes)``, which gives it the missing codes, by position, of the items
-that are blank by design.
+that are blank by design. An imputer may have ``__replicate__(X, weights, factors)``, which fits it
+for one copy of a multiple imputation.
 
 In the shapes, ``n_sets`` counts sets of weights: one for the full sample, or a block of
 replicates. A code is a position in the labels of its variable, and -1 is a gap.

@@ -230,7 +230,7 @@ def _copy(
                 data = estimator.transform(data)
                 continue
             fitted = clone(estimator).set_params(random_state=seed)
-            if isinstance(fitted, ChainedImputer):
+            if hasattr(fitted, "__replicate__"):
                 fitted.__replicate__(data, weights, factor)
             else:
                 fitted.fit(data, sample_weight=weights * factor)

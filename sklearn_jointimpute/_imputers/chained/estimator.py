@@ -9,7 +9,7 @@ from sklearn_jointimpute._base import FixedAtFit
 from sklearn_jointimpute._data.codebook import fills_of
 from sklearn_jointimpute._data.columns import Roles, only
 from sklearn_jointimpute._data.containers import as_table
-from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, hash_ids, read_ids
+from sklearn_jointimpute._data.identity import digest_bystanders, digest_codes, hash_ids
 from sklearn_jointimpute._data.labels import label_array
 from sklearn_jointimpute._data.missing_checks import check_weight_codes
 from sklearn_jointimpute._data.table import Table
@@ -27,16 +27,17 @@ from sklearn_jointimpute._imputers.chained.coding.levels import Levels
 from sklearn_jointimpute._imputers.chained.coding.questionnaire import Batch, Questionnaire
 from sklearn_jointimpute._imputers.chained.completing import Completer
 from sklearn_jointimpute._imputers.chained.drawing.sampler import Sampler
-from sklearn_jointimpute._imputers.chained.fitting import prepare
-from sklearn_jointimpute._imputers.chained.learning.chain import Progress, Settings, learn
+from sklearn_jointimpute._imputers.chained.fitting import (
+    check_options,
+    prepare,
+    read_settings,
+    relative,
+    sorted_ids,
+)
+from sklearn_jointimpute._imputers.chained.learning.chain import Progress, learn
 from sklearn_jointimpute._imputers.chained.learning.learned import Learned
 from sklearn_jointimpute._imputers.chained.variance.model import ChainedModel
-from sklearn_jointimpute._models import check_classifier, seeded, weight_keyword
 from sklearn_jointimpute._options import (
-    check_choice,
-    check_flag,
-    check_integer,
-    check_jobs,
     draw_seed,
 )
 from sklearn_jointimpute._protocols import ImputationModel
@@ -357,29 +358,11 @@ class ChainedImputer(Imputer, FixedAtFit):
     def _find_roles(self, table: Table) -> Roles:
         return find.roles(self, table, find.declared(self, table))
 
-    def _check_options(self) -> None:
-        check_choice("fill", self.fill, ["draw", "best_guess"])
-        check_flag("balance", self.balance)
-        check_flag("add_indicator", self.add_indicator)
-        check_jobs(self.n_jobs)
-        if not isinstance(self.verbose, bool):
-            check_integer("verbose", self.verbose, 0)
-        if not (isinstance(self.n_sweeps, str) and self.n_sweeps == "auto"):
-            check_integer("n_sweeps, unless it is 'auto',", self.n_sweeps, 1)
-        if self.balance_by is not None and not self.balance:
-            raise InputError("balance_by needs balance=True. Or list those columns in covariates.")
-        if self.estimator is not None:
-            check_classifier(self.estimator)
-            if weight_keyword(self.estimator) is None:
-                raise InputError(
-                    f"estimator must take sample_weight, which {self.estimator!r} does not."
-                )
-
     def _fit(
         self, X: Any, sample_weight: Any, factors: Array | None = None
     ) -> tuple[Table, Batch, Array | None]:
         """Fit, and keep the work that ``transform`` would repeat on the same rows."""
-        self._check_options()
+        check_options(self)
         if is_dask_dataframe(X):
             raise InputError(
                 "ChainedImputer is fitted in memory. Fit it on a sample, such as "
@@ -390,15 +373,15 @@ class ChainedImputer(Imputer, FixedAtFit):
         declared = find.declared(self, table)
         roles = find.roles(self, table, declared)
         check_weight_codes(table, self.missing_values, only(roles["weight_column"]))
-        weights = _relative(read_weights(table, only(roles["weight_column"]), sample_weight))
-        ids, order = _sorted_ids(table, roles)
+        weights = relative(read_weights(table, only(roles["weight_column"]), sample_weight))
+        ids, order = sorted_ids(table, roles)
         declared = declared.with_units(table, order)
         codebook, levels = learn_columns(table, roles, declared, self.missing_values, weights)
         questionnaire = Questionnaire(codebook, levels, declared).inheriting(table, weights)
         batch, training = prepare(questionnaire, table, weights, order)
         fingerprint = digest_codes(batch.gaps.state)
         factors = factors if factors is None or order is None else factors[order]
-        settings = self._settings(table, questionnaire, seed, factors)
+        settings = read_settings(self, table, questionnaire, seed, factors)
         with batch.explaining():
             rng = np.random.default_rng([seed, fingerprint, 0])
             learned, progress = learn(training, settings, rng)
@@ -412,20 +395,6 @@ class ChainedImputer(Imputer, FixedAtFit):
         self._weighted_apart = sample_weight is not None
         self._describe(questionnaire, progress)
         return table, batch, ids
-
-    def _settings(
-        self, table: Table, questionnaire: Questionnaire, seed: int, factors: Array | None
-    ) -> Settings:
-        named = find.read_interactions(table, self.interactions)
-        return Settings(
-            None if isinstance(self.n_sweeps, str) else self.n_sweeps,
-            self.verbose,
-            [[questionnaire.column[at] for at in columns] for columns in named],
-            self.interactions is not None,
-            None if self.estimator is None else seeded(self.estimator, seed % 2**32),
-            self.n_jobs,
-            factors,
-        )
 
     def _describe(self, questionnaire: Questionnaire, progress: Progress) -> None:
         """Set the public attributes."""
@@ -463,7 +432,7 @@ class ChainedImputer(Imputer, FixedAtFit):
             questionnaire.with_blanks(self._learned.shares > 0),
         )
         return completer.in_context(
-            questionnaire.batch(table, state, _relative(weights), possible, order)
+            questionnaire.batch(table, state, relative(weights), possible, order)
         )
 
     def _fill_partition(self, partition: Any, seed: list[int]) -> Any:
@@ -471,12 +440,12 @@ class ChainedImputer(Imputer, FixedAtFit):
 
     def _transform(self, X: Any, sample_weight: Any, seed: list[int]) -> Any:
         table = self._fitted_table(X)
-        self._check_options()
+        check_options(self)
         completer = self._completer()
         weights = self._batch_weights(table, sample_weight, needed=self._balances)
         if not (self._balances or self._declared.units):
             weights = np.ones(table.n_rows)
-        ids, order = _sorted_ids(table, self._roles)
+        ids, order = sorted_ids(table, self._roles)
         batch = self._batch(completer, table, weights, order)
         if digest_codes(batch.gaps.state) != self._fingerprint:
             completer.questionnaire.broken(batch.gaps.state)
@@ -522,20 +491,3 @@ class ChainedImputer(Imputer, FixedAtFit):
                 digest_bystanders(table, read + self._roles["weight_column"], batch.gaps.weights)
             )
         return np.random.default_rng(entropy)
-
-
-def _relative(weights: Array) -> Array:
-    """Scale weights to a mean of 1, with few enough digits that their unit changes no draw."""
-    rounded = (weights / (weights.max() or 1)).astype(np.float32)
-    return np.asarray(
-        rounded / np.float32(rounded[rounded > 0].mean(dtype=float) if rounded.any() else 1)
-    )
-
-
-def _sorted_ids(table: Table, roles: Roles) -> tuple[Array | None, Array | None]:
-    """Give the ids and the order of their rows, if any, so that the table's own plays no part."""
-    if not roles["id_column"]:
-        return None, None
-    ids = read_ids(table, roles["id_column"][0])
-    order = hash_ids(ids).argsort()
-    return ids[order], order

@@ -146,7 +146,7 @@ class Sampler:
         moved, followers = rows[self.leads[item][rows] & changed], self.models.followers[item]
         before = self.state[moved], self.numbers[moved]
         self._set(item, rows, draw)
-        self.state[np.ix_(moved, followers)] = self.gaps.state[np.ix_(moved, followers)]
+        self.state[moved[:, None], followers] = self.gaps.state[moved[:, None], followers]
         self.turn += 1
         stuck = np.isin(moved, self._fill(moved, followers))
         self.turn -= 1

@@ -1,7 +1,7 @@
 """What the other members of a row's clusters tell about it.
 
 Each feature's residual, given the rest of the row, has a random intercept in each unit. Its best
-linear unbiased predictor (Henderson, 1975), from the answers of the other members, joins the
+linear unbiased predictor, from the answers of the other members, joins the
 predictors of every equation. What those answers leave open about the intercept is drawn once for
 the unit, so that two gaps in it resemble each other too.
 """

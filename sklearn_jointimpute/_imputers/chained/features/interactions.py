@@ -2,7 +2,7 @@
 
 A term is a product of features of three or more columns, as in a log-linear model. The equation of
 each of those columns gets the product of the others as a predictor. Terms are found by score
-tests, with the false discovery rate of Benjamini and Hochberg (1995).
+tests, under a limit on the false discovery rate.
 """
 
 from itertools import combinations, product
@@ -129,7 +129,7 @@ def _discoveries(terms: Array, tests: Array, detail: Array) -> list[Term]:
     """Keep the clearest terms (n_tests, 3), each of which was tested in up to three equations.
 
     Those of fine ``detail`` are many and seldom real, so each degree of it has its own share of
-    the false discoveries (Genovese, Roeder and Wasserman, 2006).
+    the false discoveries.
     """
     detail = detail.clip(0, len(_SHARES) - 1)
     count = np.bincount(detail, minlength=len(_SHARES))

@@ -69,7 +69,7 @@ class Progress(NamedTuple):
 def learn(
     training: Training, settings: Settings, rng: np.random.Generator
 ) -> tuple[Learned, Progress]:
-    """Sweep with main effects, add the interactions, and average the last half of the fits."""
+    """Sweep with main effects, add the interactions, and average the later fits."""
     chain, kept = _Chain(training, settings.n_jobs, rng), []
     to_draw = settings.n_sweeps or sweeps_to_draw(training)
     n_sweeps = settings.n_sweeps or max(to_draw, chain.enough_sweeps())
@@ -173,10 +173,8 @@ class _Chain:
     def burn_in(self, n_sweeps: int, extends: bool) -> int:
         """Sweep, and perhaps go on while the answers fit ever better. Returns the count."""
         self.improve(5)
-        losses, size = (
-            list[Array](),
-            (self.answers >= 0)[self.solver.equations.items] @ self.weights,
-        )
+        losses: list[Array] = []
+        size = (self.answers >= 0)[self.solver.equations.items] @ self.weights
         # The draws alone move a loss by about the root of half its rows. The last is their sum.
         rows = np.append(size, size.sum())
         noise = np.append(np.full(len(size), 2.5), 1) * np.sqrt(rows / 2)

@@ -3,7 +3,7 @@
 It is a product of factors that groups of coefficients share, so that each rests on many of them:
 one for each pair of columns, each contrast, and each pair of ranks of contrasts. Such a prior has
 light tails, and would shrink a real effect among many absent ones. So a coefficient is released
-from it as far as its own test shows it to be real, in the two-groups model of Efron (2008).
+from it as far as its own test shows it to be real, in a mixture of real and absent effects.
 """
 
 from typing import Any
@@ -28,7 +28,7 @@ _LOOSE = 1e3  # the variance of an intercept, which only keeps it finite
 _WIDEST, _KEPT = 25.0, 0.25  # that of any other coefficient, and the least of a named one
 _RANKS = 4
 _SHAPE = 0.3  # the variance of the intercept of a number's shape
-_LEAST_WIDE = 0.003
+_LEAST_WIDE = 0.003  # that is left to a bend, however closely its number is predicted
 _REAL = 10.0  # the variance of the test of a real effect
 _USUAL_LIGHTNESS = 2  # which ordinary weights reach, and the learned factors take care of
 

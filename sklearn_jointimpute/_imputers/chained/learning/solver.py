@@ -151,9 +151,8 @@ class Solver:
         score = information * self.coefficients - gradient
         # A number's loss is too far from quadratic to look ahead, so its last fit speaks for it.
         numeric = self.equations.numeric[self.equations.of_output]
-        score[numeric] = (self.coefficients * (information + ratio(self.equations.free, variance)))[
-            numeric
-        ]
+        fitted = self.coefficients * (information + ratio(self.equations.free, variance))
+        score[numeric] = fitted[numeric]
         for block in self.blocks.values():
             at, spread = block.places, block.covariance(variance).diagonal()
             information[at] = np.maximum(1 / spread - 1 / variance[at], 1e-6 * curvature[at])
