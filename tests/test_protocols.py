@@ -113,7 +113,7 @@ def test_the_toys_get_the_analytic_standard_error(kind, options, noise):
     assert 4 * error < DRAW / 2  # so that leaving out either part fails
     assert abs(fit.standard_error_[0] ** 2 - SAMPLING - DRAW) < 4 * error + SAMPLING / N
     assert list(fit.summary().statistic) == ["turnout"]
-    assert fit.degrees_of_freedom_ == N - 1
+    assert fit.degrees_of_freedom_ == N // 2 - 1  # half the rows answered
 
 
 def test_each_toy_works_with_the_other_steps():

@@ -89,8 +89,9 @@ def test_a_replicate_without_donors_widens_even_with_fallback_raise():
 def test_a_replicate_without_any_respondent_is_undefined(fast, monkeypatch):
     monkeypatch.setattr(coded_path, "applies", lambda chain: fast)
     data = pd.DataFrame({"psu": [1, 1, 2, 3], "item": ["no", "yes", None, None]})
-    with pytest.warns(VarianceWarning, match="1 of 3 replicates are undefined"):
+    with pytest.warns(VarianceWarning, match="no degrees of freedom"):
         fit = SurveyJackknife(JointHotDeckImputer(), psu="psu", n_draws=2).fit(data)
+    assert np.isnan(fit.replicates_).all(axis=1).tolist() == [True, False, False]
     assert np.isnan(fit.standard_error_).all()
 
 

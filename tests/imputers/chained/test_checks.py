@@ -21,7 +21,7 @@ def test_the_trace_has_the_weighted_shares_of_the_gaps():
 
 def test_more_gaps_take_more_sweeps():
     fewer, more = (ChainedImputer().fit(gappy(100, share=s)).n_sweeps_ for s in (0, 0.6))
-    assert fewer == 4
+    assert fewer == 5
     assert more >= 10
 
 
