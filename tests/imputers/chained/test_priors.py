@@ -1,8 +1,11 @@
 """Groups that were sampled far more heavily than the rest, and so have small weights."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from sklearn_jointimpute import ChainedImputer
 from sklearn_jointimpute.exceptions import WeightWarning
@@ -33,3 +36,17 @@ def test_many_rows_with_next_to_no_weight_get_a_warning():
     count = (data.small & data.yes.isna()).sum()
     with pytest.warns(WeightWarning, match=f"{count} row.* impute that group on its own"):
         ChainedImputer(weight_column="weight").fit(data)
+
+
+def test_a_long_chain_does_not_make_up_relations_from_its_own_draws():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.integers(6, size=(800, 12))).astype("category")
+    data = X.mask(rng.random(X.shape) < 0.55)
+    completed = ChainedImputer(n_sweeps=40, random_state=0).fit_transform(data)
+    tests = [
+        stats.chi2_contingency(pd.crosstab(completed[first], completed[second])).statistic
+        for first, second in combinations(X, 2)
+    ]
+    # Unrelated columns give 25. Passing on all the noise of the complete pairs would give
+    # 25 / 0.45**2, and the priors must hold back five sixths of that excess.
+    assert np.mean(tests) < 25 + (25 / 0.45**2 - 25) / 6

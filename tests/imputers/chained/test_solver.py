@@ -68,7 +68,9 @@ class Case:
 
     def solver(self):
         correlation = self.features.T @ self.features / N_ROWS
-        return Solver(self.equations, self.offsets, correlation, np.ones(len(correlation)))
+        return Solver(
+            self.equations, self.offsets, correlation, np.ones(len(correlation)), np.ones((5, 5))
+        )
 
     def optimum(self, variance, weights=None):
         free = self.equations.free

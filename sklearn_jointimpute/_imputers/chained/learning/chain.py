@@ -149,7 +149,9 @@ class _Chain:
         # A gap counts as the average answer here. That is exact for those who break off.
         evidence = self._evidence(gaps.state, gaps.numbers)
         self._measure_features(evidence)
-        solver = self._solver([Equation(item, order[at + 1 :]) for at, item in enumerate(order)])
+        solver = self._solver(
+            [Equation(item, order[at + 1 :]) for at, item in enumerate(order)], drawn=False
+        )
         solver.improve(evidence, 3, 10 * _ENOUGH, learn_priors=False)
         solver.improve(evidence, 6, 2 * _ENOUGH)
         first = dict(zip(order, _split(solver), strict=True))
@@ -262,10 +264,14 @@ class _Chain:
         self._correlation = sample.design.cross_products(sample.weights, matrix)
         self._lightness = measure_lightness(matrix, evidence)
 
-    def _solver(self, listed: list[Equation]) -> Solver:
+    def _solver(self, listed: list[Equation], *, drawn: bool = True) -> Solver:
         equations = Equations(self.training.grid, self.contrasts, listed)
-        offsets = self._offsets(equations)
-        return Solver(equations, offsets, self._correlation, self._lightness, self.n_jobs)
+        known = (
+            self._correlation,
+            self._lightness,
+            self.overlap.seen() if drawn else np.ones(self.overlap.both.shape),
+        )
+        return Solver(equations, self._offsets(equations), *known, self.n_jobs)
 
     def _offsets(self, equations: Equations) -> Array:
         margins = {}

@@ -46,6 +46,10 @@ class Overlap(NamedTuple):
                 rates.append((only / (only + together + _PRIOR_ROWS)).prod() ** (1 / len(only)))
         return float(max(rates))
 
+    def seen(self) -> Array:
+        """Give the share of each column's respondents whose other column is not drawn."""
+        return np.asarray(1 - self.only / (self.both.diagonal()[:, None] + 1e-9))
+
     def never_together(self) -> list[tuple[int, int]]:
         """List the pairs of which no row answered both."""
         pairs = np.argwhere(np.triu((self.both == 0) & (self.only + self.only.T > 0)))

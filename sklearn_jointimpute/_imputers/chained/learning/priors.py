@@ -61,7 +61,7 @@ class Priors:
         column = np.where(is_main, contrasts.column, n_columns + (~is_main).cumsum())
         low, high = np.sort([column[own], column[feature]], axis=0)
         self.kind = rank[feature] * n_ranks + rank[own]
-        further = rank[own] + rank[feature] * is_main[feature] > 0
+        self.further = further = rank[own] + rank[feature] * is_main[feature] > 0
         # Each grouping comes with the weight, in coefficients, of the belief that its factor is 1.
         self.groupings = [
             (self.kind, _SHARED_BELIEF),
@@ -117,11 +117,15 @@ class Priors:
         power = np.select([self.kinds == LOCATION, self.kinds == SHAPE], [2, -3], 0)
         return np.asarray((_WIDEST * self.precision**power + _LEAST_WIDE)[self.output])
 
-    def update(self, score: Array, information: Array) -> None:
-        """Take each coefficient as measured on its own, with the variance 1 / information."""
+    def update(self, score: Array, information: Array, echo: Array) -> None:
+        """Take each coefficient as measured on its own, with the variance 1 / information.
+
+        The finer ones are so many that some would be released by their own ``echo``, and grow
+        from sweep to sweep. So their tests leave that part of the score out.
+        """
         precision = self._scale()
         information = information[self.shrunk] * (self.lightness * precision) + 1e-9
-        score = score[self.shrunk] * (self.lightness * np.sqrt(precision))
+        score, echo = (a[self.shrunk] * self.lightness * np.sqrt(precision) for a in (score, echo))
         for _ in range(_ROUNDS):
             for (group, belief), factor in zip(self.groupings, self.factors, strict=True):
                 determined = self.values / (1 + self.values * information)
@@ -135,7 +139,7 @@ class Priors:
                 self.values *= change[group]
         values = self.values.clip(1e-9, self._widest() / precision)
         # What is shrunk away, 1 / (1 + variance * information), is multiplied by the doubt.
-        doubt = self._doubt(np.square(score) / information)
+        doubt = self._doubt(np.square(score - echo * self.further) / information)
         released = (values + (1 - doubt) / information) / doubt
         self.released = np.minimum(released * precision, self._widest())
 

@@ -44,9 +44,15 @@ class Solver:
         offsets: Array,
         correlation: Array,
         lightness: Array,
+        seen: Array,
         n_jobs: int | None = None,
     ) -> None:
-        """``correlation`` is that of the features (n_features, n_features)."""
+        """``correlation`` is that of the features (n_features, n_features).
+
+        ``seen`` (n_columns, n_columns) is the share of an item's respondents who gave each column.
+        """
+        seen = seen[equations.items][:, equations.contrasts.reads].prod(axis=2)
+        self.drawn = (1 - seen[equations.of_output] ** 2).astype(np.float32)
         self.equations, self.offsets, self.priors = equations, offsets, Priors(equations, lightness)
         self.coefficients, self.n_jobs = np.zeros(equations.free.shape, np.float32), n_jobs
         scale = 1 / np.sqrt(correlation.diagonal() + 1e-12)
@@ -159,7 +165,9 @@ class Solver:
             score[at] = self.coefficients[at] / spread
         # As with a robust standard error, one outlier does not make an effect clear.
         dispersion = ratio(scatter, curvature).clip(1)
-        self.priors.update(score / dispersion, information / dispersion)
+        score, information = score / dispersion, information / dispersion
+        # Drawn predictors echo the coefficient that drew them, which is no evidence for it.
+        self.priors.update(score, information, self.drawn * information * self.coefficients)
 
     def _start(self, variance: Array, curvature: Array, changed: Array) -> tuple[_Start, Array]:
         """Also gives the number of coefficients that the data determine, in each equation."""
