@@ -50,9 +50,7 @@ class Completer(NamedTuple):
         incomplete = rows[(batch.gaps.state == grid.unset).any(axis=1)]
         copies = batch.repeated(incomplete, N_COPIES)
         keys = np.tile(np.arange(N_COPIES, dtype=np.uint64), len(incomplete))
-        with copies._replace(
-            order=copies.order if batch.order is None else batch.order[copies.order]
-        ).explaining():
+        with copies.explaining():
             chances = mean_chances(
                 self._settled(Sampler(self.models, copies.gaps, keys, copies=N_COPIES))
             )

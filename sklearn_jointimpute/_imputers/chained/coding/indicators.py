@@ -1,6 +1,5 @@
 """A state as a matrix of indicators: sparse, or dense for a few rows at a time."""
 
-from collections.abc import Iterator
 from copy import copy
 from functools import lru_cache
 from typing import Any
@@ -40,20 +39,17 @@ def _shell(n_rows: int, n_columns: int, width: int, transposed: bool) -> Any:
 _recent_shell = lru_cache(256)(_shell)
 
 
-def _dense_runs(state: Array, width: int) -> Iterator[tuple[slice, Array]]:
-    """Yield runs of rows with their indicators (n_run, width), which the next run overwrites."""
-    dense = np.zeros((min(len(state), ROWS_AT_ONCE), width), np.float32)
-    flat, first = dense.ravel(), np.arange(len(dense))[:, None] * width
-    for start in range(0, len(state), ROWS_AT_ONCE):
-        rows = slice(start, min(start + ROWS_AT_ONCE, len(state)))
-        flat[first[: rows.stop - start] + state[rows]] = 1
-        yield rows, dense[: rows.stop - start]
-        dense.fill(0)
+def dense_indicators(state: Array, width: int) -> Array:
+    dense = np.zeros((len(state), width), np.float32)
+    dense.ravel()[np.arange(len(state))[:, None] * width + state] = 1
+    return dense
 
 
 def cross_tables(state: Array, weights: Array, width: int) -> Array:
     """Give all weighted two-way tables (width, width). The last two levels mean nothing."""
     tables = np.zeros((width, width))
-    for rows, dense in _dense_runs(state, width):
+    for start in range(0, len(state), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        dense = dense_indicators(state[rows], width)
         tables += dense.T @ (dense * weights[rows, None].astype(np.float32))
     return tables

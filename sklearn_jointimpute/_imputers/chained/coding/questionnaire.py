@@ -44,7 +44,7 @@ class Batch(NamedTuple):
         units = {item: unit[at] * times + copy for item, unit in gaps.units.items()}
         copies = {item: codes[at] for item, codes in self.copies.items()}
         gaps = Gaps(gaps.state[at], gaps.numbers[at], gaps.weights[at], domains, units, [], {})
-        return Batch(gaps, self.items, copies, at)
+        return Batch(gaps, self.items, copies, at if self.order is None else self.order[at])
 
     @contextmanager
     def explaining(self) -> Iterator[None]:

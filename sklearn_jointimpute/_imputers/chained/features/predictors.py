@@ -10,7 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_jointimpute._imputers.chained.coding.indicators import ROWS_AT_ONCE, sparse_indicators
+from sklearn_jointimpute._imputers.chained.coding.indicators import (
+    ROWS_AT_ONCE,
+    dense_indicators,
+    sparse_indicators,
+)
 from sklearn_jointimpute._imputers.chained.coding.levels import Grid
 from sklearn_jointimpute._imputers.chained.features.scales import WAVES, Scale
 from sklearn_jointimpute._typing import Array
@@ -92,8 +96,7 @@ class Predictors:
 
     def dense(self, state: Array, numbers: Array) -> Array:
         """Give the design matrix (n, width)."""
-        dense, layout = np.zeros((len(state), self.width), np.float32), self.layout
-        dense.ravel()[np.arange(len(state))[:, None] * self.width + state] = 1
+        dense, layout = dense_indicators(state, self.width), self.layout
         measured = self.measured(state, numbers)
         dense[:, self.grid.width : self.main_width] = measured.T
         if len(layout.products):
